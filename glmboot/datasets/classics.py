@@ -1,0 +1,35 @@
+"""The triangles of the reserving literature."""
+
+from __future__ import annotations
+
+from importlib.resources import files
+from types import MappingProxyType
+
+import pandas as pd
+
+from glmboot.errors import check_choice
+from glmboot.triangles import Triangle
+
+SOURCES = MappingProxyType(
+    {
+        "taylor_ashe": "Taylor and Ashe (1983), Second moments of estimates of outstanding claims",
+        "raa": "Reinsurance Association of America (1991), Historical Loss Development Study",
+        "abc": "Barnett and Zehnwirth (2000), Best estimates for reserves",
+        "uk_motor": "Christofides (1997), Regression models based on log-incremental payments",
+        "mw2008": "Merz and Wüthrich (2008), Modelling the claims development result for solvency purposes",
+    }
+)
+
+
+def load(name: str) -> Triangle:
+    """A published triangle, by its key in ``SOURCES``.
+
+    Examples
+    --------
+    >>> load("taylor_ashe").shape
+    (10, 10)
+    """
+    check_choice("name", name, SOURCES)
+    with (files("glmboot.datasets") / "files" / f"{name}.csv").open("rb") as file:
+        frame = pd.read_csv(file, index_col=0)
+    return Triangle(frame.rename(columns=int), cumulative=True)

@@ -1,0 +1,65 @@
+"""The CAS Loss Reserve Database, accident years 1988 to 1997."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache
+from importlib.resources import files
+
+import pandas as pd
+
+from glmboot.errors import check_choice, quietly
+from glmboot.triangles import Triangle
+
+LINES = (
+    "commercial_auto",
+    "other_liability",
+    "workers_compensation",
+    "private_auto",
+    "products_liability",
+    "medical_malpractice",
+)
+_ALIASES = {"private_passenger_auto": "private_auto"}
+_LAGS = range(1, 11)
+
+
+@cache
+def _table() -> pd.DataFrame:
+    with (files("glmboot.datasets") / "files" / "schedule_p.csv.gz").open("rb") as file:
+        return pd.read_csv(file, compression="gzip", index_col="origin")
+
+
+def schedule_p(lines: str | Iterable[str] | None = None, measure: str = "paid") -> dict[tuple[str, int], Triangle]:
+    """Full squares from Schedule P, assembled for the CAS by Glenn Meyers and Peng Shi.
+
+    Parameters
+    ----------
+    lines : str or list of str, optional
+        Names from ``LINES``. All six by default.
+    measure : {"paid", "incurred"}
+        Cumulative paid, or case incurred (without bulk and IBNR reserves), in thousands of US dollars.
+
+    Returns
+    -------
+    dict
+        ``{(line, company code): square}``, with net earned premium as exposure. ``square.at(1997)`` is the
+        triangle that was known at the end of 1997. A square's warnings are recorded on it, not issued.
+
+    Examples
+    --------
+    >>> len(schedule_p(["medical_malpractice"]))
+    34
+    """
+    check_choice("measure", measure, ("paid", "incurred"))
+    wanted = LINES if lines is None else [lines] if isinstance(lines, str) else lines
+    table = _table()
+    columns = [f"{measure}_{lag}" for lag in _LAGS]
+    squares = {}
+    with quietly():
+        for name in wanted:
+            line = _ALIASES.get(name, name)
+            check_choice("lines", line, LINES)
+            for company, rows in table[table["line"] == line].groupby("company"):
+                frame = rows[columns].set_axis(_LAGS, axis=1)
+                squares[line, int(company)] = Triangle(frame, cumulative=True, exposure=rows["premium"])
+    return squares

@@ -1,0 +1,44 @@
+"""CSV export in which the user's text stays text."""
+
+from __future__ import annotations
+
+import os
+import re
+
+import pandas as pd
+
+from glmboot.errors import InputError
+
+_PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def _inert(value: object) -> object:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    risky = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r")))
+    return f"'{value}" if risky and not _PLAIN_NUMBER.fullmatch(str(value)) else value
+
+
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> str | None:
+    """Write the frame to ``path``, or return its text when there is no path."""
+    safe = frame.copy()
+    for position, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(position, frame.iloc[:, position].astype(object).map(_inert))
+    safe = safe.rename(index=_inert, columns=_inert)
+    safe.index = safe.index.set_names([_inert(name) for name in safe.index.names])
+    safe.columns = safe.columns.set_names([_inert(name) for name in safe.columns.names])
+    try:
+        return safe.to_csv(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error}. Give a path in a folder that you can write to.") from error
+
+
+class Exported:
+    """Gives ``to_csv`` to a class that has ``to_frame``."""
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """Write ``to_frame()`` to ``path``, or return the text when there is no path."""
+        return write_csv(self.to_frame(), path)
