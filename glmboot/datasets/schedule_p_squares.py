@@ -61,5 +61,7 @@ def schedule_p(lines: str | Iterable[str] | None = None, measure: str = "paid") 
             check_choice("lines", line, LINES)
             for company, rows in table[table["line"] == line].groupby("company"):
                 frame = rows[columns].set_axis(_LAGS, axis=1)
-                squares[line, int(company)] = Triangle(frame, cumulative=True, exposure=rows["premium"])
+                squares[line, int(company)] = Triangle(
+                    frame, cumulative=True, exposure=rows["premium"], zeros="observed"
+                )
     return squares

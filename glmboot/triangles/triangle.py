@@ -2,92 +2,245 @@
 
 from __future__ import annotations
 
+import math
+import os
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from glmboot.display.export import write_csv
 from glmboot.display.summary import Displayed, Summary
-from glmboot.errors import GlmbootWarning, InputError
-
-
-def _periods(labels: pd.Index) -> np.ndarray:
-    if len(labels) < 2 or not pd.api.types.is_integer_dtype(labels):
-        return np.arange(len(labels))
-    offsets = np.asarray(labels - labels[0])
-    return offsets // np.gcd.reduce(offsets)
+from glmboot.errors import DataWarning, GlmbootWarning, InputError, check_count, issue
+from glmboot.triangles.assembly import Parts, assemble, exposure_options, tidy
+from glmboot.triangles.edge import last_columns
+from glmboot.triangles.exposure import align_exposure, require_complete
+from glmboot.triangles.options import Options, check_cumulative
+from glmboot.triangles.regrain import regrain
+from glmboot.triangles.shapes import NO_AMOUNTS
+from glmboot.triangles.tables import as_frame, long_cells, wide_cells
+from glmboot.triangles.timeline import GRAIN_NAMES, frozen, grain_months
 
 
 class Triangle(Displayed):
     """Amounts by origin and development period. NaN is unobserved, and 0 is zero.
 
-    Attributes
+    Parameters
     ----------
-    origins, developments : pandas.Index
-        Labels, oldest and earliest first.
-    cumulative_values, incremental_values : ndarray
-        Read-only, NaN where unknown.
-    origin_periods, development_periods : ndarray of int
-        Distances from the first origin and the first development period, both counted in development periods.
-    periods_per_year : int or None
-        Development periods in a year, if known.
-    latest_fraction : float
-        The part of a period that the latest diagonal covers.
+    values : DataFrame or 2-D array
+        Origins down the side and development across the top. An array gets the labels 1..n.
+    cumulative : bool
+        True for running totals, False for each period's own amount.
+    exposure : Series, dict, list, str or False, optional
+        One amount for each origin, aligned by label where it has labels; or the name of its column. By default, a
+        column named like a premium, if there is one.
+    origin_grain, development_grain : {"year", "half", "quarter", "month"}, optional
+        Needed only when neither the labels nor the diagonal show the grain.
+    latest_fraction : float, optional
+        The part of a period that the latest diagonal covers. By default what the valuation dates show, or 1.
+    valuation : label, year or date, optional
+        The latest diagonal. Zeros after it only fill the future.
+    zeros : {"observed", "future"}, optional
+        What the zeros are that follow the last diagonal with another amount.
+    dash : {"zero", "blank"}, optional
+        What a cell holding only a dash means.
+    decimal : {".", ","}, optional
+        The decimal mark of amounts written as text.
+    date_format : str, optional
+        The ``strptime`` layout of ambiguous dates, such as ``"%d/%m/%y"``.
+
+    Examples
+    --------
+    >>> paid = Triangle([[1000, 1500, 1600], [1200, 1900], [900]], cumulative=True)
+    >>> paid.latest.tolist()
+    [1600.0, 1900.0, 900.0]
+    >>> paid.incremental_values[0].tolist()
+    [1000.0, 500.0, 100.0]
     """
 
-    def __init__(self, values: Any, *, cumulative: bool, exposure: Any = None, latest_fraction: float = 1.0) -> None:
-        frame = values if isinstance(values, pd.DataFrame) else pd.DataFrame(np.asarray(values, dtype=float))
-        if frame is not values:
-            frame = frame.set_axis(frame.index + 1).set_axis(frame.columns + 1, axis=1)
-        amounts = frame.to_numpy(dtype=float, copy=True)
-        if np.isnan(amounts).all():
-            raise InputError("The triangle has no amounts. Give at least one.")
-        self.origins = frame.index.rename("origin")
-        self.developments = frame.columns.rename("development")
-        self.cumulative_values = amounts if cumulative else amounts.cumsum(axis=1)
-        self.incremental_values = np.diff(amounts, axis=1, prepend=0.0) if cumulative else amounts
-        self.origin_periods = _periods(self.origins)
-        self.development_periods = _periods(self.developments)
-        yearly = pd.api.types.is_integer_dtype(self.origins) and self.origins[0] > 1900
-        self.periods_per_year: int | None = 1 if yearly else None
-        self.latest_fraction = latest_fraction
-        self.exposure = None if exposure is None else pd.Series(exposure, index=self.origins, dtype=float)
-        self.warnings: tuple[GlmbootWarning, ...] = ()
+    _parts: Parts
+
+    def __init__(
+        self,
+        values: Any,
+        *,
+        cumulative: bool,
+        exposure: Any = None,
+        origin_grain: str | None = None,
+        development_grain: str | None = None,
+        latest_fraction: float | None = None,
+        valuation: Any = None,
+        zeros: str | None = None,
+        dash: str | None = None,
+        decimal: str | None = None,
+        date_format: str | None = None,
+    ) -> None:
+        options = Options.checked(
+            cumulative,
+            origin_grain=origin_grain,
+            development_grain=development_grain,
+            latest_fraction=latest_fraction,
+            valuation=valuation,
+            zeros=zeros,
+            dash=dash,
+            decimal=decimal,
+            date_format=date_format,
+        )
+        self.__setstate__(assemble(wide_cells(as_frame(values), options, exposure), options))
+        issue(self.warnings)
 
     @classmethod
-    def from_long(cls, frame: pd.DataFrame, *, origin: str, development: str, value: str, cumulative: bool) -> Triangle:
-        """Build a triangle from one row a cell."""
-        return cls(frame.pivot(index=origin, columns=development, values=value), cumulative=cumulative)
+    def from_long(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        origin: str,
+        development: str,
+        value: str,
+        cumulative: bool,
+        exposure: Any = None,
+        absent: str | None = None,
+        **options: Any,
+    ) -> Triangle:
+        """Build a triangle from one row a cell.
+
+        Parameters
+        ----------
+        frame : DataFrame
+        origin, development, value : str
+            Column names. Development is a lag, an age in months or a valuation date.
+        absent : {"unobserved", "zero"}, optional
+            What a past increment with no row is. By default it is unobserved, with a warning.
+        cumulative, exposure, **options
+            As for `Triangle`. Exposure without labels runs oldest first.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"ay": [2023, 2023, 2024], "lag": [1, 2, 1], "paid": [10, 5, 12]})
+        >>> Triangle.from_long(rows, origin="ay", development="lag", value="paid", cumulative=False).latest.to_dict()
+        {2023: 15.0, 2024: 12.0}
+        """
+        checked = Options.checked(cumulative, absent=absent, **options)
+        return announced(assemble(long_cells(frame, (origin, development, value), checked, exposure), checked))
+
+    def __getstate__(self) -> Parts:
+        return self._parts
+
+    def __setstate__(self, parts: Parts) -> None:
+        exposure = None if parts.exposure is None else frozen(parts.exposure)
+        self.__dict__["_parts"] = parts._replace(values=frozen(parts.values), exposure=exposure)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A Triangle cannot be changed. Use with_values or with_exposure to make another.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        """Same labels, periods, amounts and exposure, whichever way the amounts were given."""
+        if not isinstance(other, Triangle):
+            return NotImplemented
+        if self._identity() != other._identity():
+            return False
+        pairs = (self.cumulative_values, other.cumulative_values), (self.incremental_values, other.incremental_values)
+        # Summing and differencing round, so one of the two forms agrees exactly and the other in what is known.
+        return all(np.array_equal(np.isnan(a), np.isnan(b)) for a, b in pairs) and any(
+            np.array_equal(a, b, equal_nan=True) and (~np.isnan(a) >= ~np.isnan(self._parts.values)).all()
+            for a, b in pairs
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[Any, ...]:
+        exposure = self._parts.exposure
+        return self._parts.timeline, self.latest_fraction, None if exposure is None else tuple(exposure.tolist())
+
+    @property
+    def origins(self) -> pd.Index:
+        """Labels, oldest first."""
+        return self._parts.timeline.origin_index.copy(deep=True)
+
+    @property
+    def developments(self) -> pd.Index:
+        """Labels, earliest first."""
+        return self._parts.timeline.development_index.copy(deep=True)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.origins), len(self.developments)
+        """Origins and development periods."""
+        rows, columns = self._parts.values.shape
+        return rows, columns
 
-    @property
+    @cached_property
+    def cumulative_values(self) -> np.ndarray:
+        """Running totals: read-only, NaN where unknown."""
+        values = self._parts.values
+        return values if self._parts.cumulative else frozen(values.cumsum(axis=1))
+
+    @cached_property
+    def incremental_values(self) -> np.ndarray:
+        """Each period's own amount: read-only, NaN where unknown."""
+        values = self._parts.values
+        if not self._parts.cumulative:
+            return values
+        increments = values.copy()
+        increments[:, 1:] -= values[:, :-1]
+        return frozen(increments)
+
+    @cached_property
     def observed(self) -> np.ndarray:
         """Mask of the cells whose increment is known."""
-        return ~np.isnan(self.incremental_values)
+        return frozen(~np.isnan(self.incremental_values))
 
-    @property
+    @cached_property
     def past(self) -> np.ndarray:
         """Mask of each origin's cells up to its latest known one. The reserve is everything after them."""
-        known = self.observed | ~np.isnan(self.cumulative_values)
-        return np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
+        return frozen(np.arange(self.shape[1]) <= last_columns(~np.isnan(self._parts.values))[:, None])
+
+    @property
+    def origin_periods(self) -> np.ndarray:
+        """Each origin's distance from the first, counted in development periods."""
+        return self.calendar_periods[:, 0]
+
+    @property
+    def development_periods(self) -> np.ndarray:
+        """Each development period's distance from the first."""
+        return self.calendar_periods[0]
 
     @property
     def calendar_periods(self) -> np.ndarray:
         """Each cell's calendar period, counted in development periods from the first cell."""
-        return self.origin_periods[:, None] + self.development_periods
+        return self._parts.timeline.calendar
 
-    @property
+    @cached_property
     def valuation_period(self) -> int:
         """The calendar period of the latest diagonal."""
         return int(self.calendar_periods[self.past].max())
 
-    def calendar_labels(self, periods: Any) -> pd.Index:
-        """Labels of calendar periods, past or future."""
-        first = self.origins[0] if pd.api.types.is_integer_dtype(self.origins) else 1
-        return pd.Index(np.asarray(periods) + first, name="calendar")
+    @property
+    def periods_per_year(self) -> int | None:
+        """Development periods in a year, if known."""
+        step = self._parts.timeline.step
+        return None if step is None else 12 // step
+
+    @property
+    def latest_fraction(self) -> float:
+        """The part of a period that the latest diagonal covers."""
+        partial = self._parts.partial
+        return partial[1] if partial and partial[0] == self.valuation_period else 1.0
+
+    @property
+    def exposure(self) -> pd.Series | None:
+        """A copy of each origin's exposure, which may be zero or negative."""
+        amounts = self._parts.exposure
+        return None if amounts is None else pd.Series(amounts.copy(), index=self.origins, name="exposure")
+
+    @property
+    def warnings(self) -> tuple[GlmbootWarning, ...]:
+        """What was unusual in the data, or assumed in reading it."""
+        return self._parts.notes
 
     @property
     def latest(self) -> pd.Series:
@@ -95,17 +248,114 @@ class Triangle(Displayed):
         last = self.past.sum(axis=1) - 1
         return pd.Series(self.cumulative_values[np.arange(len(last)), last], index=self.origins, name="latest")
 
-    def to_frame(self, *, cumulative: bool) -> pd.DataFrame:
-        values = self.cumulative_values if cumulative else self.incremental_values
-        return pd.DataFrame(values.copy(), index=self.origins, columns=self.developments)
+    def calendar_labels(self, periods: Any) -> pd.Index:
+        """Labels of calendar periods, past or future: years, quarters, months, closing dates or numbers."""
+        return pd.Index(list(self._parts.timeline.calendar_labels(np.ravel(periods).tolist())), name="calendar")
 
     def at(self, valuation: Any) -> Triangle:
-        """The triangle as it was known at the end of a calendar period, given by its label."""
-        labels = self.calendar_labels(np.arange(self.valuation_period + 1))
-        known = self.calendar_periods <= labels.get_loc(valuation)
-        frame = self.to_frame(cumulative=True).where(known).loc[known.any(axis=1), known.any(axis=0)]
-        exposure = None if self.exposure is None else self.exposure[frame.index]
-        return Triangle(frame, cumulative=True, exposure=exposure)
+        """The triangle as it was known at the end of a calendar label, a year or a day.
+
+        Examples
+        --------
+        >>> Triangle([[10, 15, 16], [12, 19, 21], [9, 14, 15]], cumulative=True).at(2).latest.tolist()
+        [15.0, 12.0]
+        """
+        begins, ends = self._parts.timeline.locate(valuation)
+        latest = self.valuation_period
+        complete = ends >= latest - 1 + self.latest_fraction - 1e-9
+        period = latest if complete else math.floor(ends)
+        if begins >= latest + (begins == ends) or period < self.calendar_periods[~np.isnan(self._parts.values)].min():
+            first, last = self.calendar_labels([0, latest])
+            raise InputError(f"valuation={valuation!r} is outside the triangle. Give one from {first} to {last}.")
+        return self.drop_diagonals(latest - period)
+
+    def drop_diagonals(self, n: int) -> Triangle:
+        """The triangle without its latest ``n`` calendar periods, nor the rows and columns that this empties."""
+        if check_count("n", n, 0) == 0:
+            return self
+        values = np.where(self.calendar_periods <= self.valuation_period - n, self._parts.values, np.nan)
+        if np.isnan(values).all():
+            raise InputError(f"Dropping n={n} diagonals leaves no amounts. Drop fewer.")
+        return announced(tidy(self._parts._replace(values=values, notes=())))
+
+    def with_values(self, values: Any, *, cumulative: bool) -> Triangle:
+        """The same labels, periods and exposure around other amounts, which are taken exactly as they are.
+
+        ``values`` is an array of the triangle's shape, NaN where unobserved. It may fill the whole square.
+        """
+        try:
+            amounts = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values, float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"values must be an array of numbers: {error}.") from error
+        if amounts.shape != self.shape or np.isinf(amounts).any():
+            raise InputError(f"values must have the shape {self.shape}, not {amounts.shape}, and no infinite amount.")
+        if np.isnan(amounts).all():
+            raise InputError(NO_AMOUNTS)
+        return announced(self._parts._replace(values=amounts, cumulative=check_cumulative(cumulative), notes=()))
+
+    def with_exposure(self, exposure: Any) -> Triangle:
+        """The same triangle with this exposure (by label, or else oldest first), or with none for None."""
+        timeline, amounts = self._parts.timeline, None
+        if exposure is not None and exposure is not False:
+            amounts = align_exposure(exposure, timeline.origins, exposure_options(timeline, Options(True)))
+            require_complete(amounts, timeline.origins)
+        return _from_parts(self._parts._replace(exposure=amounts))
+
+    def to_grain(self, origin: str, development: str | None = None) -> Triangle:
+        """Sum to coarser periods: "year", "half", "quarter" or "month". Development follows origin by default.
+
+        Examples
+        --------
+        >>> halves = Triangle([[1, 2, 3, 4], [5, 6]], cumulative=False, origin_grain="year", development_grain="half")
+        >>> halves.to_grain("year").incremental_values.tolist()
+        [[3.0, 7.0], [11.0, nan]]
+        """
+        months = grain_months("origin", origin)
+        step = months if development is None else grain_months("development", development)
+        parts = regrain(self._parts, self.valuation_period, self.latest_fraction, months, step)
+        return self if parts is self._parts else announced(parts)
+
+    def to_frame(self, *, cumulative: bool) -> pd.DataFrame:
+        """A wide frame of running totals or of increments."""
+        values = self.cumulative_values if check_cumulative(cumulative) else self.incremental_values
+        return pd.DataFrame(values.copy(), index=self.origins, columns=self.developments)
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None, *, cumulative: bool) -> str | None:
+        """Write a wide table with any exposure beside it, or return its text. `read_triangle` reads it back."""
+        frame, notes = self.to_frame(cumulative=cumulative), []
+        if (lost := (frame.isna().to_numpy() & ~np.isnan(self._parts.values)).sum()) > 0:
+            notes.append(f"Gaps hide {lost} known amounts in this form. Pass cumulative={not cumulative} to keep them.")
+        if self.latest_fraction != 1:
+            notes.append(f"A CSV file does not hold latest_fraction={self.latest_fraction:.6g}. Pass it when reading.")
+        issue(map(DataWarning, notes))
+        frame.columns = frame.columns.astype(object).rename(None)
+        return write_csv(frame if self.exposure is None else frame.assign(exposure=self.exposure), path)
 
     def _summary(self) -> Summary:
-        return Summary("Triangle, cumulative", tables={"": self.to_frame(cumulative=True)}, warnings=self.warnings)
+        timeline, cumulative = self._parts.timeline, self._parts.cumulative
+        facts = {"valuation": str(self.calendar_labels([self.valuation_period])[0]).removesuffix(" 00:00:00")}
+        if timeline.step:
+            grains = GRAIN_NAMES[timeline.step * timeline.ratio], GRAIN_NAMES[timeline.step]
+            facts["grain"] = "origin {}, development {}".format(*grains)
+        elif timeline.ratio > 1:
+            facts["grain"] = f"{timeline.ratio} development periods to an origin"
+        if self.latest_fraction != 1:
+            facts["latest diagonal"] = f"{self.latest_fraction:.1%} of a period"
+        table = self.to_frame(cumulative=cumulative)
+        table = table.set_axis(table.columns.astype(str), axis=1).set_axis(table.index.astype(str))
+        if self._parts.exposure is not None:
+            table.insert(0, "exposure", self._parts.exposure)
+        title = f"Triangle, {'cumulative' if cumulative else 'incremental'}, {self.shape[0]} x {self.shape[1]}"
+        return Summary(title, facts, {"": table}, warnings=self.warnings)
+
+
+def _from_parts(parts: Parts) -> Triangle:
+    triangle = Triangle.__new__(Triangle)
+    triangle.__setstate__(parts)
+    return triangle
+
+
+def announced(parts: Parts) -> Triangle:
+    """The triangle made of these parts, once its warnings are issued."""
+    issue(parts.notes)
+    return _from_parts(parts)

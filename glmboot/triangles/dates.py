@@ -1,0 +1,200 @@
+"""Years, half-years, quarters, months and dates in their usual spellings."""
+
+from __future__ import annotations
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from glmboot.errors import InputError
+from glmboot.triangles.text import clean, shown
+
+_MONTH_NAMES = (
+    "january janvier januar enero",
+    "february février februar febrero",
+    "march mars märz mrz marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juin juni junio",
+    "july juillet juli julio",
+    "august août agosto",
+    "september septembre septiembre",
+    "october octobre oktober octubre",
+    "november novembre noviembre",
+    "december décembre dezember diciembre",
+)
+_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
+_ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_GAP = r"[-/._, ]{0,2}"
+_PART = r"(?P<unit>q|qtr|quarter|h|s|m) ?(?P<part>\d\d?)"
+_PREFIX = re.compile(r"^(?:[acdfpru][yqm]|uwy|uw|yoa|y|x|(?:[a-z]+ )?year|as (?:at|of))[-_ :]*(?=\d)")
+_TIME = re.compile(r"[t ]\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$")
+_SPELLINGS = tuple(
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}(?:[.,]0+)?",
+        rf"{_YEAR}(?P<quarter>[1-4])",
+        rf"{_YEAR}[-/. _]?(?P<month>\d\d)",
+        rf"{_YEAR}[-/](?P<month>\d)",
+        rf"(?P<month>\d\d?)[-/. ]{_YEAR}",
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
+        rf"{_YEAR}[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)日?",
+        rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_ANY_YEAR}",
+        rf"{_ANY_YEAR}{_GAP}{_PART}",
+        rf"(?P<unit>q|qtr|quarter|h) ?(?P<part>\d){_GAP}{_ANY_YEAR}",
+        rf"(?P<part>\d)(?P<unit>[qh]){_GAP}{_ANY_YEAR}",
+        rf"{_NAME}{_GAP}{_ANY_YEAR}",
+        rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
+        rf"(?:[a-z]+day,? |[a-z]{{3}}, )?{_DAY}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}",
+        rf"(?:[a-z]+,? )?{_NAME}{_GAP}{_DAY}[-/, ]{{1,2}}{_ANY_YEAR}",
+    )
+)
+
+
+class Span(NamedTuple):
+    """A stretch of the calendar. ``start`` counts months from January of year 0; a single day has ``months`` 0."""
+
+    start: int
+    months: int
+    day: int = 0
+
+    @property
+    def end(self) -> float:
+        """The moment at which it ends, in months from the start of year 0."""
+        if self.months:
+            return self.start + self.months
+        return self.start + self.day / calendar.monthrange(self.start // 12, self.start % 12 + 1)[1]
+
+
+def _day(date: dt.date) -> Span:
+    return Span(date.year * 12 + date.month - 1, 0, date.day)
+
+
+def _month_number(name: str) -> int | None:
+    hits = [n for n, names in enumerate(_MONTH_NAMES, 1) if any(word.startswith(name) for word in names.split())]
+    return hits[0] if len(hits) == 1 else None
+
+
+@lru_cache(maxsize=4096)
+def _fields(text: str) -> dict[str, str] | None:
+    text = _TIME.sub("", _PREFIX.sub("", text.lower()))
+    for spelling in _SPELLINGS:
+        if found := spelling.fullmatch(text):
+            fields = {key: value for key, value in found.groupdict().items() if value}
+            if "name" in fields:
+                if (month := _month_number(fields["name"])) is None:
+                    continue
+                fields["month"] = str(month)
+            return fields
+    return None
+
+
+def _span(fields: dict[str, str], day_first: bool) -> Span | None:
+    year = int(fields["year"])
+    if "quarter" in fields or "unit" in fields:
+        months = {"q": 3, "h": 6, "s": 6, "m": 1}[fields.get("unit", "q")[0]]
+        part = int(fields.get("part") or fields["quarter"])
+        return Span(year * 12 + (part - 1) * months, months) if 1 <= part <= 12 // months else None
+    day, month = fields.get("day"), fields.get("month")
+    if "first" in fields:
+        day, month = (fields["first"], fields["second"])[:: 1 if day_first else -1]
+    if month is None:
+        return Span(year * 12, 12)
+    try:
+        span = _day(dt.date(year, int(month), int(day or 1)))
+    except ValueError:
+        return None
+    return span if day else Span(span.start, 1)
+
+
+def _native(cell: object) -> Span | None:
+    if isinstance(cell, np.datetime64):
+        cell = pd.Timestamp(cell)
+    if isinstance(cell, pd.Period):
+        first, last = _day(cell.start_time), _day(cell.end_time)
+        whole_months = first.day == 1 and float(last.end).is_integer()
+        return Span(first.start, last.start - first.start + 1) if whole_months else first
+    return _day(cell) if isinstance(cell, dt.date) and cell is not pd.NaT else None
+
+
+def _formatted(text: str, date_format: str) -> Span | None:
+    try:
+        span = _day(dt.datetime.strptime(text.zfill(2), date_format))
+    except (ValueError, re.error):
+        return None
+    if re.search("%[dj]", date_format):
+        return span
+    return Span(span.start, 1 if re.search("%[mbB]", date_format) else 12)
+
+
+def looks_like_date(cell: object) -> bool:
+    """Whether the cell is spelled as a date or a period, even an ambiguous one."""
+    return _native(cell) is not None or _fields(clean(cell)) is not None
+
+
+def _order_shown(cells: Iterable[object]) -> bool | None:
+    """Whether days come first, if a number above 12 shows it."""
+    proofs: dict[bool, object] = {}
+    for cell in cells:
+        fields = _fields(clean(cell)) if isinstance(cell, str) else None
+        if fields and "first" in fields and (int(fields["first"]) > 12) != (int(fields["second"]) > 12):
+            proofs.setdefault(int(fields["first"]) > 12, cell)
+    if len(proofs) > 1:
+        raise InputError(
+            f"The dates mix two orders: {shown(proofs[True])} has the day first and {shown(proofs[False])} the month. "
+            "Write them all one way."
+        )
+    return next(iter(proofs), None)
+
+
+def parse_dates(
+    cells: Sequence[object], *, date_format: str | None = None, others: Iterable[object] = (), periods: bool = False
+) -> list[Span | None]:
+    """Each cell's stretch of the calendar, or None where it is no date.
+
+    ``date_format`` is a ``strptime`` format, for the cells that fit it. ``others`` are further dates of the same
+    table, which may show whether days come first. ``periods`` says that different cells fall in different months,
+    as a triangle's labels do, which may show it too.
+    """
+    spans = [_native(cell) for cell in cells]
+    if date_format:
+        spans = [span or _formatted(clean(cell), date_format) for span, cell in zip(spans, cells, strict=True)]
+    spelled = {n: fields for n, cell in enumerate(cells) if not spans[n] and (fields := _fields(clean(cell)))}
+    for position, fields in spelled.items():
+        if date_format and ("first" in fields or len(fields["year"]) == 2):
+            raise InputError(f"{shown(cells[position])} does not fit date_format={date_format!r}. Correct one of them.")
+        if len(fields["year"]) == 2:
+            remedy = "Write the year in full"
+            if "unit" not in fields:
+                example = "%d/%m/%y" if "first" in fields else "%d-%b-%y" if "day" in fields else "%b-%y"
+                remedy += f", or pass its layout, such as date_format={example!r}"
+            raise InputError(
+                f"{shown(cells[position])} has a two-digit year, which can be read in several ways. {remedy}."
+            )
+    day_first: bool | None = True
+    if unsure := {n: f for n, f in spelled.items() if "first" in f and int(f["first"]) != int(f["second"])}:
+        day_first = _order_shown([*cells, *others])
+        if day_first is None and periods:
+            fitting = [order for order in (True, False) if _in_separate_months(unsure.values(), order)]
+            day_first = fitting[0] if len(fitting) == 1 else None
+        if day_first is None:
+            raise InputError(
+                f"{shown(cells[next(iter(unsure))])} may have the day or the month first, and no other date shows "
+                "which. Pass its layout, such as date_format='%d/%m/%Y' or date_format='%m/%d/%Y'."
+            )
+    for position, fields in spelled.items():
+        spans[position] = _span(fields, bool(day_first))
+    return spans
+
+
+def _in_separate_months(dates: Iterable[dict[str, str]], day_first: bool) -> bool:
+    spans = {span for fields in dates if (span := _span(fields, day_first))}
+    return len({span.start for span in spans}) == len(spans)
