@@ -2,7 +2,7 @@
 
 from glmboot import datasets, errors
 from glmboot.errors import GlmbootError, GlmbootWarning
-from glmboot.triangles import Triangle
+from glmboot.triangles import Triangle, read_triangle, read_triangles
 
 __version__ = "0.1.0"
 
@@ -12,4 +12,6 @@ __all__ = [
     "Triangle",
     "datasets",
     "errors",
+    "read_triangle",
+    "read_triangles",
 ]

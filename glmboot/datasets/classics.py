@@ -12,11 +12,14 @@ from glmboot.triangles import Triangle
 
 SOURCES = MappingProxyType(
     {
-        "taylor_ashe": "Taylor and Ashe (1983), Second moments of estimates of outstanding claims",
-        "raa": "Reinsurance Association of America (1991), Historical Loss Development Study",
-        "abc": "Barnett and Zehnwirth (2000), Best estimates for reserves",
-        "uk_motor": "Christofides (1997), Regression models based on log-incremental payments",
-        "mw2008": "Merz and Wüthrich (2008), Modelling the claims development result for solvency purposes",
+        "taylor_ashe": "Taylor and Ashe (1983), Second moments of estimates of outstanding claims, "
+        "Journal of Econometrics 23, 37-61",
+        "raa": "Reinsurance Association of America (1991), Historical Loss Development Study, p. 96",
+        "abc": "Barnett and Zehnwirth (2000), Best estimates for reserves, Proceedings of the CAS 87",
+        "uk_motor": "Christofides (1997), Regression models based on log-incremental payments, "
+        "Claims Reserving Manual, volume 2, D5",
+        "mw2008": "Merz and Wüthrich (2008), Modelling the claims development result for solvency purposes, "
+        "CAS E-Forum, Fall 2008",
     }
 )
 
@@ -32,4 +35,4 @@ def load(name: str) -> Triangle:
     check_choice("name", name, SOURCES)
     with (files("glmboot.datasets") / "files" / f"{name}.csv").open("rb") as file:
         frame = pd.read_csv(file, index_col=0)
-    return Triangle(frame.rename(columns=int), cumulative=True)
+    return Triangle(frame, cumulative=True)

@@ -16,7 +16,7 @@ from glmboot.triangles.dates import looks_like_date
 from glmboot.triangles.developments import is_development, read_lag
 from glmboot.triangles.options import Options
 from glmboot.triangles.shapes import NO_AMOUNTS
-from glmboot.triangles.text import clean, is_blank, name_key, shown
+from glmboot.triangles.text import clean, has_digit, is_blank, name_key, shown
 from glmboot.triangles.timeline import MOST_PERIODS, check_size
 
 
@@ -144,7 +144,7 @@ def wide_cells(
         cells = body[down, column]
         if column in across or blank[down, column].all() or (column < across[0] and len(set(map(clean, cells))) == 1):
             continue
-        if is_unnamed(headers[column]) and column > across[0] and any(_has_digit(cell) for cell in cells):
+        if is_unnamed(headers[column]) and column > across[0] and any(has_digit(cell) for cell in cells):
             raise InputError(f"Column {column + 1} has amounts but no header. Label it, or remove it.")
         if not is_unnamed(headers[column]) or column > across[0]:
             notes += _left_out("column", [headers[column]], "is not a development period")
@@ -156,10 +156,6 @@ def wide_cells(
     rows, columns = np.divmod(np.arange(values.size), values.shape[1])
     exposure = exposure if premium is None and exposure is not False else None
     return Cells(origins, developments, rows, columns, values.ravel(), dashes.ravel(), False, exposure, amounts, notes)
-
-
-def _has_digit(cell: object) -> bool:
-    return any(character.isdigit() for character in clean(cell))
 
 
 def _unlabelled_length(exposure: Any) -> int | None:

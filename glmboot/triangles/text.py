@@ -36,6 +36,10 @@ def is_blank(cell: object) -> bool:
     return clean(cell).lower() in _MISSING
 
 
+def has_digit(cell: object) -> bool:
+    return any(character.isdigit() for character in clean(cell))
+
+
 def name_key(cell: object) -> str:
     """A header without its case, accents, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", clean(cell)).casefold())

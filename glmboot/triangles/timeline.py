@@ -120,11 +120,15 @@ class Timeline:
     def _first_label(self) -> int:
         return (self.first_number - 1) * self.ratio + math.ceil(self.first_age)
 
-    def calendar_labels(self, periods: Iterable[int]) -> tuple[Any, ...]:
+    def moment(self, period: int) -> int:
+        """When a calendar period ends: in months from year 0 if the origins have dates, and otherwise its number."""
         end, step = self._first_end, self.step
-        if end is None or step is None:
-            return tuple(self._first_label + int(period) for period in periods)
-        return period_labels((end + (period - 1) * step for period in periods), step, by_end=True)
+        return self._first_label + period if end is None or step is None else end + period * step
+
+    def calendar_labels(self, periods: Iterable[int]) -> tuple[Any, ...]:
+        if self.start is None or self.step is None:
+            return tuple(self.moment(int(period)) for period in periods)
+        return period_labels((self.moment(period - 1) for period in periods), self.step, by_end=True)
 
     def locate(self, valuation: object, date_format: str | None = None) -> tuple[float, float]:
         """When a label, year or date begins and ends, on a scale where calendar period p ends at p."""

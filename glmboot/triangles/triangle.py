@@ -14,6 +14,7 @@ from glmboot.display.export import write_csv
 from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import DataWarning, GlmbootWarning, InputError, check_count, issue
 from glmboot.triangles.assembly import Parts, assemble, exposure_options, tidy
+from glmboot.triangles.chainladder import from_chainladder, to_chainladder
 from glmboot.triangles.edge import last_columns
 from glmboot.triangles.exposure import align_exposure, require_complete
 from glmboot.triangles.options import Options, check_cumulative
@@ -123,6 +124,19 @@ class Triangle(Displayed):
         """
         checked = Options.checked(cumulative, absent=absent, **options)
         return announced(assemble(long_cells(frame, (origin, development, value), checked, exposure), checked))
+
+    @classmethod
+    def from_chainladder(cls, triangle: Any, *, absent: str | None = None, exposure: Any = None) -> Triangle:
+        """Convert a chainladder-python ``Triangle`` of one index and one column.
+
+        It stores a zero as a missing value, so ``absent`` ("unobserved" or "zero") says what its empty past cells
+        are. By default they are unobserved, with a warning.
+        """
+        return announced(from_chainladder(triangle, absent, exposure))
+
+    def to_chainladder(self) -> Any:
+        """A chainladder-python ``Triangle`` of the amounts. Needs that package, and origins with dates."""
+        return to_chainladder(self._parts, self.latest_fraction)
 
     def __getstate__(self) -> Parts:
         return self._parts
