@@ -1,6 +1,6 @@
 """Build the extracts that `glmboot.datasets` loads, and the example files beside this script.
 
-Run from the repository's root, after `pip install --group data`:  python data/build_datasets.py
+Run from the repository's root, after `pip install . --group data`:  python data/build_datasets.py
 """
 
 import datetime

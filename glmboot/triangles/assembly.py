@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from glmboot.errors import DataWarning, GlmbootWarning, InputError, listing
+from glmboot.triangles.cells import Cells, one_for_each
 from glmboot.triangles.developments import parse_developments
 from glmboot.triangles.edge import find_ratio, last_columns, settle_dashes, settle_zeros
 from glmboot.triangles.exposure import align_exposure, require_complete
 from glmboot.triangles.options import Options
 from glmboot.triangles.origins import parse_origins
 from glmboot.triangles.shapes import NO_AMOUNTS, declaration_notes, shape_notes, trim
-from glmboot.triangles.tables import Cells, one_for_each
-from glmboot.triangles.text import clean
+from glmboot.triangles.text import clean, has_digit
 from glmboot.triangles.timeline import GRAIN_NAMES, Timeline
 
 
@@ -76,6 +76,9 @@ def assemble(cells: Cells, options: Options) -> Parts:
         first_age=placed.first_age,
         first_number=origins.first_number,
     )
+    notes += _label_notes(
+        timeline, origins.ordered, (known | dashes).any(axis=1), cells.long and options.absent == "zero"
+    )
     notes += settle_dashes(values, dashes, timeline, options)
     if options.valuation is None:
         notes += settle_zeros(values, timeline, options)
@@ -103,6 +106,22 @@ def assemble(cells: Cells, options: Options) -> Parts:
     return parts._replace(notes=(*parts.notes, *declaration_notes(parts.values, options.cumulative)))
 
 
+def _label_notes(timeline: Timeline, ordered: bool, filled: np.ndarray, filled_later: bool) -> list[DataWarning]:
+    notes = []
+    for side, labels, placed in (
+        ("origins", timeline.origins, ordered),
+        ("development periods", timeline.developments, has_digit(timeline.developments[0])),
+    ):
+        if not placed and len(labels) > 1:
+            notes.append(f"The {side} have no numbers or dates, and are taken as consecutive: {listing(labels)}.")
+    # Empty origins between others are reported as a jump.
+    outer = ~(np.logical_or.accumulate(filled) & np.logical_or.accumulate(filled[::-1])[::-1])
+    if outer.any() and not filled_later:
+        empty = listing(clean(timeline.origins[row]) for row in np.flatnonzero(outer))
+        notes.append(f"Origin {empty} has no amounts, so it is left out and gets no reserve.")
+    return [DataWarning(note) for note in notes]
+
+
 def _refuse_duplicates(cells: Cells, inside: np.ndarray, places: np.ndarray) -> None:
     counts = np.bincount(places)
     if len(counts) and counts.max() > 1:
@@ -127,7 +146,9 @@ def _cut_at_valuation(
     values: np.ndarray, timeline: Timeline, options: Options, dated_fraction: float | None
 ) -> tuple[int, float]:
     """Blank the zeros after the declared valuation, in place, and give its period and how much of that has run."""
-    _, moment = timeline.locate(options.valuation, options.date_format)
+    begins, moment = timeline.locate(options.valuation, options.date_format)
+    if moment - begins >= 1:
+        moment = math.floor(moment)  # A year stands for its last diagonal, whichever month that closes in.
     latest = math.ceil(moment)
     future = timeline.calendar > latest
     if (late := future & (np.nan_to_num(values) != 0)).any():

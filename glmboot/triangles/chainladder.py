@@ -11,7 +11,7 @@ from glmboot.errors import DataWarning, InputError, check_choice, issue
 from glmboot.triangles.assembly import Parts, assemble
 from glmboot.triangles.edge import last_columns
 from glmboot.triangles.options import Options
-from glmboot.triangles.tables import wide_cells
+from glmboot.triangles.wide import wide_cells
 
 _EPOCH = 1970 * 12
 
@@ -74,7 +74,7 @@ def to_chainladder(parts: Parts, latest_fraction: float) -> Any:
     starts = timeline.start + np.array(timeline.origin_periods)[rows] * timeline.step
     ends = np.array([timeline.moment(period) for period in timeline.calendar[known]])
     cells = pd.DataFrame({"origin": _first_days(starts), "valuation": _first_days(ends) - pd.Timedelta(days=1)})
-    return chainladder.Triangle(
+    result = chainladder.Triangle(
         cells.assign(values=parts.values[known]),
         origin="origin",
         development="valuation",
@@ -82,6 +82,11 @@ def to_chainladder(parts: Parts, latest_fraction: float) -> Any:
         cumulative=parts.cumulative,
         trailing=bool(timeline.start % (timeline.step * timeline.ratio)),
     )
+    if early := round(-timeline.first_age % 1 * timeline.step):
+        # Its constructor moves ages such as 6, 18, 30 to the ends of their periods.
+        result.ddims = result.ddims - early
+        result.valuation_date = (result.valuation_date.to_period("M") - early).to_timestamp(how="end")
+    return result
 
 
 def _first_days(months: np.ndarray) -> pd.DatetimeIndex:

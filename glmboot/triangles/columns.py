@@ -12,7 +12,7 @@ from glmboot.triangles.text import clean, name_key, shown
 _PERIOD = "(year|yr|half|quarter|qtr|month|period|date)s?"
 _ROLES = {
     "origin": rf"origins?({_PERIOD})?|(accident|acc|underwriting|uw|policy|loss|occurrence|report|incurral){_PERIOD}"
-    r"|accident|a[yqm]|uwy|uy|py|yoa|yearofaccount|cohort|anfalljahr|schadenjahr",
+    r"|accident|a[yqm]|uwy|uy|py|yoa|yearofaccount|cohort|year|anfalljahr|schadenjahr",
     "development": rf"(development|dev)?(lag|age|delay)(in)?({_PERIOD})?|(development|dev)({_PERIOD})?|d[yq]|maturity"
     rf"|(valuation|val|evaluation|eval|calendar|cal|payment|asof|asat)({_PERIOD})?|cy|abwicklungsjahr",
     "value": r"(cumulative|cum|incremental|incr|inc)?(values?|amounts?|(paid|incurred|incur|reported)?"

@@ -29,6 +29,7 @@ _MONTH_NAMES = (
     "november novembre noviembre",
     "december décembre dezember diciembre",
 )
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
 _YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
 _ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -125,7 +126,14 @@ def _native(cell: object) -> Span | None:
     return _day(cell) if isinstance(cell, dt.date) and cell is not pd.NaT else None
 
 
+def _is_serial(text: str) -> bool:
+    """Whether this may be a spreadsheet's count of days, from 1960 to 2099."""
+    return bool(re.fullmatch(r"\d{5}(\.\d+)?", text)) and 22_000 <= float(text) < 73_051
+
+
 def _formatted(text: str, date_format: str) -> Span | None:
+    if date_format == "excel":
+        return _day(_EXCEL_EPOCH + dt.timedelta(days=int(float(text)))) if _is_serial(text) else None
     try:
         span = _day(dt.datetime.strptime(text.zfill(2), date_format))
     except (ValueError, re.error):
@@ -160,13 +168,18 @@ def parse_dates(
 ) -> list[Span | None]:
     """Each cell's stretch of the calendar, or None where it is no date.
 
-    ``date_format`` is a ``strptime`` format, for the cells that fit it. ``others`` are further dates of the same
-    table, which may show whether days come first. ``periods`` says that different cells fall in different months,
-    as a triangle's labels do, which may show it too.
+    ``date_format`` is a ``strptime`` format or "excel", for the cells that fit it. ``others`` are further dates of
+    the same table, which may show whether days come first. ``periods`` says that different cells fall in different
+    months, as a triangle's labels do, which may show it too.
     """
     spans = [_native(cell) for cell in cells]
     if date_format:
         spans = [span or _formatted(clean(cell), date_format) for span, cell in zip(spans, cells, strict=True)]
+    if len(cells) and not any(spans) and all(_is_serial(clean(cell)) for cell in cells):
+        raise InputError(
+            f"{shown(cells[0])} looks like a spreadsheet's count of days. Format such cells as dates, or pass "
+            "date_format='excel' if they count from 1900."
+        )
     spelled = {n: fields for n, cell in enumerate(cells) if not spans[n] and (fields := _fields(clean(cell)))}
     for position, fields in spelled.items():
         if date_format and ("first" in fields or len(fields["year"]) == 2):
@@ -198,3 +211,21 @@ def parse_dates(
 def _in_separate_months(dates: Iterable[dict[str, str]], day_first: bool) -> bool:
     spans = {span for fields in dates if (span := _span(fields, day_first))}
     return len({span.start for span in spans}) == len(spans)
+
+
+def settle_parts(labels: Sequence[object], spans: list[Span], declared: int | None, argument: str) -> list[Span]:
+    """Labels such as 201901 to 201904 and then 202001 are months only if the declared grain says so."""
+    if not all(span.months == 1 for span in spans) or any(isinstance(label, pd.Period) for label in labels):
+        return spans
+    texts = [clean(label) for label in labels]
+    parts, years = {span.start % 12 for span in spans}, {span.start // 12 for span in spans}
+    if any(re.search("[A-Za-z]", text) for text in texts) or max(parts) > 3 or not {0, 1} <= parts:
+        return spans
+    if declared is None and (len(years) > 1 or texts[0].isdecimal()):
+        raise InputError(
+            f"Labels such as {shown(labels[0])} end only in 1 to {max(parts) + 1}, so they may be months, quarters or "
+            f"halves. Pass {argument}='month', 'quarter' or 'half'."
+        )
+    if declared in (3, 6) and (max(parts) + 1) * declared <= 12:
+        return [Span(span.start // 12 * 12 + span.start % 12 * declared, declared) for span in spans]
+    return spans

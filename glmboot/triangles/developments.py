@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmboot.errors import InputError
-from glmboot.triangles.dates import Span, looks_like_date, parse_dates
+from glmboot.triangles.dates import Span, looks_like_date, parse_dates, settle_parts
 from glmboot.triangles.options import Options
 from glmboot.triangles.origins import Origins
 from glmboot.triangles.text import clean, shown
@@ -49,6 +49,8 @@ class Developments(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def read_lag(text: str) -> Lag | None:
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0*\d", text):
+        text = clean(float(text))
     found = _LAG.fullmatch(text.lower()) if len(text) < 80 else None
     if not found or re.search(r"\b(later|over|after|more|ult\w*)\b", text.lower()):
         return None
@@ -76,7 +78,8 @@ def parse_developments(
     bare = all(clean(label).isdecimal() and len(clean(label)) <= 3 for label in labels)
     spans = [None] if bare else parse_dates(labels, date_format=options.date_format, others=others, periods=True)
     if all(spans):
-        return _from_valuations([span for span in spans if span], columns, origins, offsets, values, options)
+        dates = settle_parts(labels, [span for span in spans if span], options.development_months, "development_grain")
+        return _from_valuations(dates, columns, origins, offsets, values, options)
     if not any(re.search(r"\d", clean(label)) for label in labels):
         if len(set(map(clean, labels))) < len(labels):
             raise InputError("Two development periods have the same label. Label them 1, 2, 3 or by age in months.")
@@ -127,18 +130,18 @@ def _from_lags(
         alone = len(set(numbers.tolist())) == 1
         stride = step = (origin_months or spacing) if alone else coarsest_grain([spacing])
     else:
-        stride, step = (1 if spacing == 2 else spacing), None
+        stride, step = (spacing if spacing > 2 and first % spacing == 0 else 1), None
     if (declared and step != declared) or ((numbers - first) % stride).any():
         raise InputError(
-            f"Development labels such as {shown(labels[-1])} do not fit development_grain={options.development_grain!r}. "
+            f"Labels such as {shown(labels[-1])} do not fit development_grain={options.development_grain!r}. "
             "That argument describes the labels, and Triangle.to_grain sums to a coarser grain."
         )
-    return _in_steps(numbers[columns], first, int(numbers.max()), stride, step, options)
+    return _in_steps(numbers[columns], first, int(numbers.max()), stride, step)
 
 
-def _in_steps(ages: np.ndarray, first: int, last: int, stride: int, step: int | None, options: Options) -> Developments:
-    if not options.cumulative and first > stride and first % stride == 0:
-        first = stride  # The earlier increments are unknown, and the columns say so.
+def _in_steps(ages: np.ndarray, first: int, last: int, stride: int, step: int | None) -> Developments:
+    if first > stride and first % stride == 0:
+        first = stride  # The earlier periods are missing, and their empty columns say so.
     check_size("development", (last - first) // stride + 1, first, last)
     columns = np.maximum((ages - first) // stride, -1)
     return Developments(tuple(range(first, last + 1, stride)), columns, step, first / stride or 1.0)
@@ -168,8 +171,7 @@ def _from_valuations(
         ends = np.ceil(ends)  # Books that close a few days early.
     distinct = np.unique(ends[np.unique(columns[~np.isnan(values)])])
     regular = np.ceil(distinct[:-1] if len(distinct) > 2 else distinct).astype(int)
-    lengths = [span.months for span in spans if span.months > 1]
-    step = options.development_months or coarsest_grain([*(regular - regular[0]).tolist(), *lengths, origins.months])
+    step = options.development_months or coarsest_grain([*(regular - regular[0]).tolist(), origins.months])
     if ((np.ceil(distinct[:-1]) - regular[0]) % step).any():
         raise InputError(
             f"The valuation dates are not a {GRAIN_NAMES[step]} apart. Check development_grain=: it describes the "
@@ -187,6 +189,6 @@ def _from_valuations(
     used = (ends[columns] > starts) & ~np.isnan(values)
     if not used.any():
         raise InputError("Every valuation date comes before its origin. Check which column is which.")
-    placed = _in_steps(ages, int(ages[used].min()), int(ages[used].max()), step, step, options)
+    placed = _in_steps(ages, int(ages[used].min()), int(ages[used].max()), step, step)
     inside = (ends[columns] > starts) & (ends[columns] <= distinct[-1]) & (placed.columns < len(placed.labels))
     return placed._replace(columns=np.where(inside, placed.columns, -1), latest_fraction=fraction)

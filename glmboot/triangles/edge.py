@@ -58,7 +58,7 @@ def find_ratio(
         ):
             note = DataWarning(
                 f"The table is full, with {len(rows)} origins and {width} development periods, so no diagonal shows its "
-                "grain. Both sides are taken to have the same one. Pass origin_grain= and development_grain= to say."
+                "grain. Both sides are taken to have the same one. Pass origin_grain= and development_grain=."
             )
             return 1, [note] if width >= 2 * len(rows) else []
         rows, last = rows_paid, last_paid
@@ -129,12 +129,12 @@ def settle_zeros(values: np.ndarray, timeline: Timeline, options: Options) -> li
             return [_zeros_note(timeline, last_paid, "observed")]
         return _carried_forward(values, timeline, usual) if options.cumulative else []
     abrupt = stops > 1 and 2 * stops >= suspects.any(axis=1).sum()
-    if stops > 1 and (options.cumulative or (newest <= last_paid <= usual and not blank_future)):
+    if abrupt and last_paid >= newest and (options.cumulative or (last_paid <= usual and not blank_future)):
         values[suspects] = np.nan
         return [_zeros_note(timeline, last_paid, "future")]
     if (blank_future or last_paid > usual) and not (stops if options.cumulative else abrupt and stops > 2):
         return [_zeros_note(timeline, last_paid, "observed")]
-    label = timeline.calendar_labels([latest])[0]
+    label = timeline.name(latest)
     raise InputError(
         f"Every amount after calendar period {label} is zero, and they may be observed zeros or only fill the future. "
         f"Pass zeros='observed', or zeros='future' if {label} is the latest diagonal, or name that with valuation=."
@@ -144,7 +144,7 @@ def settle_zeros(values: np.ndarray, timeline: Timeline, options: Options) -> li
 def _zeros_note(timeline: Timeline, period: int, taken: str) -> DataWarning:
     other, reading = ("future", "observed zeros") if taken == "observed" else ("observed", "the unobserved future")
     return DataWarning(
-        f"Every amount after calendar period {timeline.calendar_labels([period])[0]} is zero, and they are taken as "
+        f"Every amount after calendar period {timeline.name(period)} is zero, and they are taken as "
         f"{reading}. Pass zeros={taken!r} to confirm it, or else zeros={other!r} or valuation=."
     )
 
@@ -158,10 +158,10 @@ def _carried_forward(values: np.ndarray, timeline: Timeline, usual: int) -> list
     still = ((increments == 0) & (calendar > usual)).any(axis=1)
     if not (moved & (calendar == last))[still].any():
         return []
-    label = timeline.calendar_labels([max(last, usual - timeline.ratio + 1)])[0]
+    label = timeline.name(max(last, usual - timeline.ratio + 1))
     return [
         DataWarning(
             f"No running total changes after calendar period {label}, and the repeats are taken as observed. If they "
-            f"only fill the future, cut it off with .at({str(label)!r}); otherwise pass zeros='observed'."
+            f"only fill the future, cut it off with .at({label!r}); otherwise pass zeros='observed'."
         )
     ]

@@ -52,7 +52,7 @@ def align_exposure(exposure: Any, origins: Sequence[Any], options: Options) -> n
 
 def require_complete(exposure: np.ndarray, origins: Sequence[Any]) -> np.ndarray:
     if np.isnan(exposure).any():
-        missing = (origins[row] for row in np.flatnonzero(np.isnan(exposure)))
+        missing = (origins[row] for row in np.flatnonzero(np.isnan(exposure)).tolist())
         raise InputError(
             f"There is no exposure for origin {listing(missing)}. Give one amount for each origin, under the same "
             "labels, or pass exposure=False to do without."

@@ -16,7 +16,7 @@ from itertools import islice
 from typing import IO, Any, NamedTuple
 
 from glmboot.errors import DataWarning, InputError, check_count, listing
-from glmboot.triangles.text import clean, name_key
+from glmboot.triangles.text import clean, has_digit, name_key
 
 Source = str | os.PathLike[str] | IO[Any]
 
@@ -195,10 +195,17 @@ def _cells(worksheet: Any) -> Iterable[tuple[Any, ...]]:
     return worksheet.iter_rows()
 
 
+def _lines_of_figures(worksheet: Any) -> int:
+    """Rows with more than one figure, up to two: a sheet of notes has none."""
+    rows = (row for row in _cells(worksheet) if sum(has_digit(cell.value) for cell in row) > 1)
+    return len(list(islice(rows, 2)))
+
+
 def _choose_sheet(workbook: Any, sheet: str | int | None) -> str:
     names: list[str] = [worksheet.title for worksheet in workbook.worksheets]
     if sheet is None:
-        filled = [name for name in names if any(clean(cell.value) for row in _cells(workbook[name]) for cell in row)]
+        lines = {name: _lines_of_figures(workbook[name]) for name in names}
+        filled = [name for name in names if lines[name] > 1] or [name for name in names if lines[name]] or names[:1]
         filled = [name for name in filled if workbook[name].sheet_state == "visible"] or filled
         if len(filled) > 1:
             raise InputError(f"The workbook has the sheets {listing(map(repr, filled), 20)}. Choose one with sheet=.")
@@ -211,6 +218,6 @@ def _choose_sheet(workbook: Any, sheet: str | int | None) -> str:
         found = names[check_count("sheet", sheet, 0) :][:1]
     if len(found) != 1:
         raise InputError(
-            f"sheet={sheet!r} is not in the workbook. Give one of {listing(map(repr, names), 20)}, or its position from 0."
+            f"sheet={sheet!r} is not in the workbook. Give one of {listing(map(repr, names), 20)}, or a position."
         )
     return found[0]

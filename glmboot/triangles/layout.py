@@ -35,11 +35,16 @@ def _named(headers: Sequence[Any], role: str, name: object) -> list[int]:
 
 def is_long(headers: Sequence[Any], names: Mapping[str, Any]) -> bool:
     """Whether these are the headers of a table with one row a cell."""
-    if names["development"] is not None or names["value"] is not None:
-        given = [role for role in ROLES if names[role] is not None]
-        return sum(map(bool, map(clean, headers))) > 2 and any(_named(headers, role, names[role]) for role in given)
+    if sum(map(bool, map(clean, headers))) < 3:
+        return False
+    if _asks_for_long(names) and any(_named(headers, role, names[role]) for role in ROLES if names[role] is not None):
+        return True
     both = _named(headers, "origin", names["origin"]) and _named(headers, "development", None)
-    return bool(both) and sum(map(bool, map(clean, headers))) > 2 and not _development_count(headers)
+    return bool(both) and not _development_count(headers)
+
+
+def _asks_for_long(names: Mapping[str, Any]) -> bool:
+    return names["development"] is not None or names["value"] is not None
 
 
 def _development_count(row: Sequence[Any]) -> int:
@@ -48,7 +53,7 @@ def _development_count(row: Sequence[Any]) -> int:
     dates = sum(map(looks_like_date, cells))
     if dates >= 2 and dates == sum(map(_is_figure, cells)):
         return dates
-    if not cells or looks_like_date(cells[0]):
+    if not cells or any(looks_like_date(cell) for cell in cells[:3]):
         return 0
     lags = [lag for cell in cells if not has_role(cell, "exposure") and (lag := read_lag(clean(cell)))]
     if not lags:
@@ -62,27 +67,28 @@ def _development_count(row: Sequence[Any]) -> int:
     return len(numbers) if regular and numbers[0] <= 400 and not any(step % min(steps) for step in steps) else 0
 
 
+def _indent(row: Sequence[Any]) -> int:
+    return next(position for position, cell in enumerate(row) if clean(cell))
+
+
 def _header_line(grid: Grid, names: Mapping[str, Any]) -> int:
+    """The first line that is surely a header or, failing that, the likeliest one above the first line of figures."""
     best, most = None, 0
     lines = list(grid.rows)[: _MOST_TITLE_ROWS + 1]
-    for line, following in zip(lines, [*lines[1:], None], strict=True):
-        row = grid.rows[line]
-        if best is None and is_long(row, names):
-            below = grid.rows[following] if following else []
-            # "Accident year, Premium, Development year" may only be captions above a wide header.
-            captions = _development_count(below) and not clean(below[next(n for n, c in enumerate(row) if clean(c))])
-            if not captions or names["value"] or names["development"]:
-                return line
-        cells = [cell for cell in row if clean(cell)]
-        count = _development_count(row)
-        figures = sum(map(_is_figure, cells))
-        if (best is not None and _is_figure(cells[0]) and figures > 1 and count <= most + 1) or (
-            not count and figures > 2
-        ):
+    for line, following in zip(lines, [*lines[1:], lines[-1]], strict=True):
+        row, below = grid.rows[line], grid.rows[following]
+        # "Accident year, Premium, Development year" may only be captions above a wide header.
+        if is_long(row, names) and not (_development_count(below) and _indent(below) > _indent(row)):
+            return line
+        count, figures = _development_count(row), sum(map(_is_figure, row))
+        labelled = best is not None and _is_figure(row[_indent(row)]) and _indent(row) <= _indent(grid.rows[best])
+        if (labelled and figures > 1) or (not count and figures > 2):
             break
         if count > most:
             best, most = line, count
-    if best is None or names["development"] is not None or names["value"] is not None:
+            if count > 2 or _named(row, "origin", names["origin"]):
+                break
+    if best is None or _asks_for_long(names):
         first = max((grid.rows[line] for line in lines), key=lambda row: sum(map(bool, map(clean, row))))
         raise InputError(
             f"No header row is found; the fullest line near the top is {listing(map(shown, first), 15)}. A wide table "
@@ -156,7 +162,8 @@ def long_columns(table: pd.DataFrame, names: Mapping[str, Any], exposure: Any, k
         return [n for n in _named(headers, role, None) if n not in taken and n not in chosen.values()]
 
     if "origin" not in chosen:
-        chosen["origin"] = _only(headers, free("origin"), "origin")
+        specific = [n for n in free("origin") if name_key(headers[n]) != "year"]
+        chosen["origin"] = _only(headers, specific or free("origin"), "origin")
     if "development" not in chosen:
         chosen["development"] = _only(
             headers, _distinct_timings(table, chosen["origin"], free("development")), "development"
@@ -174,15 +181,8 @@ def _distinct_timings(table: pd.DataFrame, origin: int, found: list[int]) -> lis
     """Of columns that say the same thing, such as a lag and a valuation year, the one that says most."""
     if len(found) < 2:
         return found
-    if (
-        len(
-            {
-                len(table.iloc[:, [origin, *some]].T.reset_index(drop=True).T.drop_duplicates())
-                for some in (found, *zip(found))
-            }
-        )
-        > 1
-    ):
+    counts = {int(table.iloc[:, [origin, *some]].duplicated().sum()) for some in (found, *([n] for n in found))}
+    if len(counts) > 1:
         return found
     firsts = {n: table.iloc[0, n] for n in found}
     dates = [n for n, cell in firsts.items() if looks_like_date(cell) and len(clean(cell)) > 4]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -21,7 +22,7 @@ _CHOICES = {
 def check_cumulative(cumulative: object) -> bool:
     if not isinstance(cumulative, bool | np.bool_):
         raise InputError(
-            f"cumulative={cumulative!r} is not valid. Pass True for running totals, or False for each period's own amount."
+            f"cumulative={cumulative!r} is not valid. Pass True for running totals, or False for increments."
         )
     return bool(cumulative)
 
@@ -55,7 +56,7 @@ class Options:
                 grain_months(name, value)
             elif name == "latest_fraction":
                 check_number(name, value, 0, 1, ends="(]")
-            elif name == "date_format" and not (isinstance(value, str) and "%y" in value.lower()):
+            elif name == "date_format" and not (isinstance(value, str) and re.search("%[yY]|^excel$", value)):
                 raise InputError(f"date_format={value!r} is not valid. Give a layout with a year, such as '%d/%m/%Y'.")
         if check_cumulative(cumulative) and given.get("absent") == "zero":
             raise InputError("absent='zero' is for increments: an absent running total is not zero. Leave it out.")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmboot.errors import InputError
-from glmboot.triangles.dates import Span, looks_like_date, parse_dates
+from glmboot.triangles.dates import Span, looks_like_date, parse_dates, settle_parts
 from glmboot.triangles.options import Options
 from glmboot.triangles.text import clean, shown
 from glmboot.triangles.timeline import GRAIN_NAMES, check_size, coarsest_grain, period_labels
@@ -47,7 +47,7 @@ def parse_origins(labels: Sequence[Any], options: Options, others: Sequence[Any]
             )
         else:
             origins = _undated(texts, options.origin_months)
-    oldest, newest = origins.offsets.argmin(), origins.offsets.argmax()
+    oldest, newest = int(origins.offsets.argmin()), int(origins.offsets.argmax())
     check_size("origin", int(origins.offsets[newest]) + 1, labels[oldest], labels[newest])
     return origins
 
@@ -79,7 +79,7 @@ def _undated(texts: list[str], months: int | None) -> Origins:
                 culprit = next((text for text in texts if not _NUMBERED.fullmatch(text)), odd[-1])
                 raise InputError(
                     f"The origin {shown(culprit)} cannot be placed in time. Label origins all alike: "
-                    "as 2019, 2019Q1, 2019-01, 2019-01-01 or 1, 2, 3, or pass the layout of their dates as date_format=."
+                    "as 2019, 2019Q1, 2019-01, 2019-01-01 or 1, 2, 3, or pass their layout as date_format=."
                 )
             places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
             return Origins(tuple(texts), np.array([places[text] for text in texts]), months, ordered=False)
@@ -95,8 +95,9 @@ def _undated(texts: list[str], months: int | None) -> Origins:
 def _dated(labels: Sequence[Any], spans: list[Span], declared: int | None) -> Origins:
     if odd := [label for label, span in zip(labels, spans, strict=True) if span.months != spans[0].months]:
         raise InputError(
-            f"The origins {shown(labels[0])} and {shown(odd[0])} are periods of different lengths. Label them all alike."
+            f"The origins {shown(labels[0])} and {shown(odd[0])} have different lengths. Label them all alike."
         )
+    spans = settle_parts(labels, spans, declared, "origin_grain")
     length = spans[0].months
     starts = np.array([span.start for span in spans])
     if len(set(spans)) > len(set(starts.tolist())):
@@ -104,14 +105,6 @@ def _dated(labels: Sequence[Any], spans: list[Span], declared: int | None) -> Or
             "Several origin dates fall in the same month, the finest grain of a triangle. Replace each date by its "
             "year, quarter or month, and sum the amounts."
         )
-    if length == 1 and not isinstance(labels[0], pd.Period) and _may_be_quarters(labels, starts):
-        if declared is None:
-            raise InputError(
-                f"Origins such as {shown(labels[0])} end only in 1 to 4, so they may be quarters or months. "
-                "Pass origin_grain='quarter' or origin_grain='month'."
-            )
-        if declared == 3:
-            starts, length = starts // 12 * 12 + starts % 12 * 3, 3
     distances = (starts - starts.min()).tolist()
     stated = length > 1 or (length == 1 and (isinstance(labels[0], pd.Period) or not any(distances)))
     if not (declared or stated or any(distances)):
@@ -119,18 +112,11 @@ def _dated(labels: Sequence[Any], spans: list[Span], declared: int | None) -> Or
     months = declared or (length if stated else coarsest_grain(distances))
     if months not in GRAIN_NAMES or (length > 1 and months != length) or any(gap % months for gap in distances):
         raise InputError(
-            f"Origins such as {shown(labels[-1])} are not periods of {months} months. Check origin_grain=: it describes "
-            "the labels, and Triangle.to_grain sums to a coarser grain."
+            f"Origins such as {shown(labels[-1])} are not periods of {months} months. Check origin_grain=: "
+            "it describes the labels, and Triangle.to_grain sums to a coarser grain."
         )
     # A period is named by its last day, or by its last month if that closes a calendar period.
     by_last_day = length == 0 and all(span.day >= 28 for span in spans)
     if by_last_day or (length == 1 and (starts[0] + 1) % months == 0):
         starts = starts + 1 - months
     return Origins(period_labels(starts, months), (starts - starts.min()) // months, months, int(starts.min()))
-
-
-def _may_be_quarters(labels: Sequence[Any], starts: np.ndarray) -> bool:
-    """201901 to 201904 and then 202001."""
-    in_digits = not any(re.search("[A-Za-z]", clean(label)) for label in labels)
-    parts = set((starts % 12).tolist())
-    return in_digits and max(parts) < 4 and len(parts) > 1 and len(set((starts // 12).tolist())) > 1

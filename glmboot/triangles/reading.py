@@ -17,10 +17,11 @@ from glmboot.triangles.columns import exposure_column, find_column, is_total
 from glmboot.triangles.developments import is_development
 from glmboot.triangles.grid import Grid, Source, read_grid
 from glmboot.triangles.layout import ROLES, find_table, is_long, long_columns, origin_column
+from glmboot.triangles.long import long_cells
 from glmboot.triangles.options import Options
-from glmboot.triangles.tables import long_cells, wide_cells
 from glmboot.triangles.text import clean, has_digit
 from glmboot.triangles.triangle import Triangle, announced
+from glmboot.triangles.wide import wide_cells
 
 
 def read_triangle(
@@ -50,7 +51,7 @@ def read_triangle(
     exposure : str, Series, dict, list or False, optional
         The name of its column, or its amounts. By default, a column named like a premium, if there is one.
     sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0. Needed when several hold something.
+        A workbook's sheet, by name or by position from 0. Needed when several hold figures.
     encoding, delimiter : str, optional
         Told from the file by default.
     **options
@@ -160,11 +161,13 @@ class _Plan:
             body = table.iloc[:, [n for n in range(table.shape[1]) if n != side]]
             body = body.set_axis(pd.Index(labels, dtype=object, name="origin"))
             cells = wide_cells(body, self.options, self.exposure, commas=commas)
+            if side is None:
+                cells.notes.append(DataWarning("The file has no origin labels, so its rows are numbered from 1."))
         else:
             cells = wide_cells(table, self.options, self.exposure, origin=self.origin)
         parts = assemble(cells, self.options)
-        labels = (*parts.timeline.origins, *parts.timeline.developments)
-        return parts._replace(notes=(*parts.notes, *self.grid.encoding_notes(labels)))
+        notes = self.grid.encoding_notes((*parts.timeline.origins, *parts.timeline.developments))
+        return parts._replace(notes=(*parts.notes, *notes))
 
 
 def _open(source: Source | pd.DataFrame, names: dict[str, Any], **file_options: Any) -> tuple[pd.DataFrame, Grid]:

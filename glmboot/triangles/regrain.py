@@ -67,8 +67,8 @@ def regrain(parts: Parts, latest: int, fraction: float, origin_months: int, step
     if (thin := np.flatnonzero(np.bincount(group_of) < origin_months // old_months)).size:
         notes.append(
             DataWarning(
-                f"Origin {listing(labels[group] for group in thin)} holds only part of a {GRAIN_NAMES[origin_months]}'s "
-                "business and exposure, so it may not develop like the others."
+                f"Origin {listing(labels[group] for group in thin)} holds only part of a "
+                f"{GRAIN_NAMES[origin_months]}'s business and exposure, so it may not develop like the others."
             )
         )
     share = (valuation - (1 - fraction) * old.step) % step / step or 1.0

@@ -56,7 +56,7 @@ def shape_notes(values: np.ndarray, timeline: Timeline, cumulative: bool) -> lis
         notes.append(
             DataWarning(
                 f"The latest edge is ragged: origin {listing(timeline.origins[row] for row in np.flatnonzero(short))} "
-                f"stops before calendar period {timeline.calendar_labels([latest])[0]}, so its reserve includes periods "
+                f"stops before calendar period {timeline.name(latest)}, so its reserve includes periods "
                 "already past. Check for a missing or shifted amount, and check the grain."
             )
         )
@@ -74,8 +74,8 @@ def declaration_notes(values: np.ndarray, cumulative: bool) -> list[DataWarning]
         return []
     # Running totals end near their peak, while increments die away.
     remaining = values[mature, last[mature]].sum() / peak[mature].sum()
-    falling = float((after < before)[pairs].mean())
-    if cumulative and falling > 0.5 and remaining < 0.35:
+    falling, steeply = (float((after < share * before)[pairs].mean()) for share in (1, 0.8))
+    if cumulative and falling > 0.45 and steeply > 0.3 and remaining < 0.6:
         return [
             DataWarning(
                 f"The amounts are declared cumulative but look incremental: {falling:.0%} of them fall from one "
@@ -86,8 +86,8 @@ def declaration_notes(values: np.ndarray, cumulative: bool) -> list[DataWarning]
     if not cumulative and holding > 0.8 and remaining > 0.8:
         return [
             DataWarning(
-                f"The amounts are declared incremental but look cumulative: {holding:.0%} of them hold or rise from one "
-                "development period to the next. If so, pass cumulative=True."
+                f"The amounts are declared incremental but look cumulative: {holding:.0%} of them hold or rise from "
+                "one development period to the next. If so, pass cumulative=True."
             )
         ]
     return []

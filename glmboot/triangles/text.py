@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 import unicodedata
 from numbers import Real
@@ -24,7 +25,7 @@ def clean(cell: object) -> str:
         if isinstance(cell, Real) and not isinstance(cell, bool | int | np.integer):
             number = float(cell)
             return "" if number != number else str(int(number)) if number.is_integer() else repr(number)
-        return str(cell)
+        return str(cell).removesuffix(" 00:00:00") if isinstance(cell, dt.date) else str(cell)
     text = " ".join((cell if cell.isascii() else cell.translate(_MARKS)).split())
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]

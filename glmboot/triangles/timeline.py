@@ -130,6 +130,10 @@ class Timeline:
             return tuple(self.moment(int(period)) for period in periods)
         return period_labels((self.moment(period - 1) for period in periods), self.step, by_end=True)
 
+    def name(self, period: int) -> str:
+        """A calendar period's label, for a message."""
+        return clean(self.calendar_labels([period])[0])
+
     def locate(self, valuation: object, date_format: str | None = None) -> tuple[float, float]:
         """When a label, year or date begins and ends, on a scale where calendar period p ends at p."""
         end, step = self._first_end, self.step
@@ -142,7 +146,7 @@ class Timeline:
         elif clean(valuation) in (names := [clean(origin) for origin in self.origins]):
             before = self.origin_periods[names.index(clean(valuation))] - math.ceil(self.first_age)
             return before, before + self.ratio
-        example = self.calendar_labels([self.origin_periods[-1]])[0]
+        example = self.name(self.origin_periods[-1])
         raise InputError(
             f"valuation={valuation!r} is not a calendar period of this triangle. Give a label such as {shown(example)}"
             + (": its origins have no dates." if end is None else ", a year or a date.")
@@ -164,4 +168,4 @@ class Timeline:
 
     def cells(self, mask: np.ndarray) -> list[str]:
         """The masked cells, named for a message."""
-        return [f"({self.origins[row]}, {self.developments[column]})" for row, column in np.argwhere(mask)]
+        return [f"({clean(self.origins[row])}, {self.developments[column]})" for row, column in np.argwhere(mask)]

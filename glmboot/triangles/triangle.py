@@ -17,11 +17,12 @@ from glmboot.triangles.assembly import Parts, assemble, exposure_options, tidy
 from glmboot.triangles.chainladder import from_chainladder, to_chainladder
 from glmboot.triangles.edge import last_columns
 from glmboot.triangles.exposure import align_exposure, require_complete
+from glmboot.triangles.long import long_cells
 from glmboot.triangles.options import Options, check_cumulative
 from glmboot.triangles.regrain import regrain
 from glmboot.triangles.shapes import NO_AMOUNTS
-from glmboot.triangles.tables import as_frame, long_cells, wide_cells
 from glmboot.triangles.timeline import GRAIN_NAMES, frozen, grain_months
+from glmboot.triangles.wide import as_frame, wide_cells
 
 
 class Triangle(Displayed):
@@ -49,7 +50,7 @@ class Triangle(Displayed):
     decimal : {".", ","}, optional
         The decimal mark of amounts written as text.
     date_format : str, optional
-        The ``strptime`` layout of ambiguous dates, such as ``"%d/%m/%y"``.
+        The ``strptime`` layout of ambiguous dates, such as ``"%d/%m/%y"``, or "excel" for counts of days.
 
     Examples
     --------
@@ -279,7 +280,7 @@ class Triangle(Displayed):
         complete = ends >= latest - 1 + self.latest_fraction - 1e-9
         period = latest if complete else math.floor(ends)
         if begins >= latest + (begins == ends) or period < self.calendar_periods[~np.isnan(self._parts.values)].min():
-            first, last = self.calendar_labels([0, latest])
+            first, last = map(self._parts.timeline.name, (0, latest))
             raise InputError(f"valuation={valuation!r} is outside the triangle. Give one from {first} to {last}.")
         return self.drop_diagonals(latest - period)
 
@@ -347,7 +348,7 @@ class Triangle(Displayed):
 
     def _summary(self) -> Summary:
         timeline, cumulative = self._parts.timeline, self._parts.cumulative
-        facts = {"valuation": str(self.calendar_labels([self.valuation_period])[0]).removesuffix(" 00:00:00")}
+        facts = {"valuation": timeline.name(self.valuation_period)}
         if timeline.step:
             grains = GRAIN_NAMES[timeline.step * timeline.ratio], GRAIN_NAMES[timeline.step]
             facts["grain"] = "origin {}, development {}".format(*grains)
