@@ -11,6 +11,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
 from types import FrameType
+from typing import Any
+
+import numpy as np
 
 
 class GlmbootError(ValueError):
@@ -55,6 +58,10 @@ class IdentificationWarning(GlmbootWarning):
 
 class ShrinkageWarning(GlmbootWarning):
     """An estimate was pulled toward independence or into its valid range."""
+
+
+class InstabilityWarning(GlmbootWarning):
+    """A result hangs on a few cells or a few draws."""
 
 
 class DegenerateDrawWarning(GlmbootWarning):
@@ -126,3 +133,20 @@ def check_number(
     bounds = [f"{'at least' if ends[0] == '[' else 'above'} {low:g}"] if low > -math.inf else []
     bounds += [f"{'at most' if ends[1] == ']' else 'below'} {high:g}"] if high < math.inf else []
     raise InputError(f"{name}={value!r} is not valid. Give a finite number {' and '.join(bounds)}".rstrip() + ".")
+
+
+def seed_sequence(rng: Any) -> np.random.SeedSequence:
+    """A sequence of our own from a seed, a SeedSequence (left as it is) or a Generator (which moves on)."""
+    if isinstance(rng, np.random.SeedSequence):
+        return np.random.SeedSequence(rng.entropy, spawn_key=rng.spawn_key, pool_size=rng.pool_size)
+    if isinstance(rng, np.random.Generator):
+        return np.random.SeedSequence(int.from_bytes(rng.bytes(16), "little"))
+    if rng is None or (isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0):
+        return np.random.SeedSequence(None if rng is None else int(rng))
+    raise InputError(f"rng={rng!r} is not valid. Give a whole number from 0, a SeedSequence or a NumPy Generator.")
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise InputError(f"{name}={value!r} is not valid. Give True or False.")
+    return bool(value)

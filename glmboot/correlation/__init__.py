@@ -1,0 +1,22 @@
+"""Correlation structures: each gives its matrix over any cells, solves against it and draws normals from it."""
+
+from glmboot.correlation.ar1 import AR1
+from glmboot.correlation.calendar import Calendar
+from glmboot.correlation.cells import Cells
+from glmboot.correlation.exchangeable import Exchangeable
+from glmboot.correlation.lookup import STRUCTURES, as_structure
+from glmboot.correlation.matrices import Unstructured
+from glmboot.correlation.structure import Independence, Operator, Structure
+
+__all__ = [
+    "AR1",
+    "STRUCTURES",
+    "Calendar",
+    "Cells",
+    "Exchangeable",
+    "Independence",
+    "Operator",
+    "Structure",
+    "Unstructured",
+    "as_structure",
+]

@@ -1,0 +1,81 @@
+"""Turn whatever a user gives as a correlation into a structure."""
+
+from __future__ import annotations
+
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmboot.correlation.ar1 import AR1
+from glmboot.correlation.calendar import Calendar
+from glmboot.correlation.cells import Cells
+from glmboot.correlation.exchangeable import Exchangeable
+from glmboot.correlation.matrices import CellMatrix, Unstructured, correlation_array
+from glmboot.correlation.structure import Independence, Structure
+from glmboot.errors import InputError, check_choice
+from glmboot.triangles import Triangle
+
+STRUCTURES = MappingProxyType(
+    {
+        structure.name: structure
+        for structure in (Independence(), Exchangeable(), AR1(), Unstructured(), Calendar(), Calendar(decay="free"))
+    }
+)
+
+
+def as_structure(correlation: Any, triangle: Triangle) -> Structure:
+    """The structure for a name, a structure, an estimate of one, or a matrix, checked against the triangle."""
+    if isinstance(correlation, str):
+        return STRUCTURES[check_choice("correlation", correlation, STRUCTURES)]
+    if isinstance(correlation, (pd.DataFrame, np.ndarray, list, tuple)):
+        return _from_matrix(correlation, triangle)
+    structure = getattr(correlation, "structure", correlation)
+    if not isinstance(structure, Structure):
+        given = repr(correlation) if np.isscalar(correlation) else f"a {type(correlation).__name__}"
+        raise InputError(
+            f"The correlation is {given}. Give a name such as 'calendar', a structure such as Calendar(0.3), "
+            "one estimate from estimate_rho, or a matrix."
+        )
+    n_developments = triangle.shape[1]
+    if isinstance(structure, Unstructured) and structure.values is not None and len(structure.values) < n_developments:
+        raise InputError(
+            f"The correlation matrix covers {len(structure.values)} development periods, and the triangle has "
+            f"{n_developments}. Give a row and a column for each."
+        )
+    if isinstance(structure, CellMatrix) and structure.positions.shape != triangle.shape:
+        raise InputError("The correlation matrix belongs to a triangle of another shape. Give one for this triangle.")
+    if isinstance(structure, Exchangeable) and structure.rho is not None:
+        structure.operator(Cells.of(triangle))
+    return structure
+
+
+def _from_matrix(values: Any, triangle: Triangle) -> Structure:
+    if isinstance(values, pd.DataFrame) and set(values.index) == set(values.columns) and values.index.is_unique:
+        values = values.loc[:, values.index]
+        if set(values.index) == set(triangle.developments):
+            values = values.loc[triangle.developments, triangle.developments]
+    matrix = correlation_array("The correlation matrix", values)
+    positions = np.full(triangle.shape, -1)
+    if isinstance(values, pd.DataFrame) and values.index.nlevels == 2:
+        positions = values.index.get_indexer(Cells.of(triangle).labels(triangle)).reshape(triangle.shape)
+        if (positions[triangle.observed] < 0).any():
+            missing = Cells.of(triangle, triangle.observed & (positions < 0)).labels(triangle)[0]
+            raise InputError(
+                f"The correlation matrix has no row for origin {missing[0]}, development {missing[1]}. "
+                "Give one for every observed cell."
+            )
+    elif len(matrix) == triangle.shape[1]:
+        return Unstructured(matrix)
+    elif len(matrix) == positions.size:
+        positions = np.arange(len(matrix)).reshape(triangle.shape)
+    elif len(matrix) == triangle.observed.sum():
+        positions[triangle.observed] = np.arange(len(matrix))
+    else:
+        raise InputError(
+            f"The correlation matrix has {len(matrix)} rows. Give one for each development period "
+            f"({triangle.shape[1]}), each observed cell ({triangle.observed.sum()}) or each cell of the square "
+            f"({positions.size}), origin by origin."
+        )
+    return CellMatrix(matrix, positions)

@@ -1,0 +1,134 @@
+"""Structures that are given entry by entry: between development periods, or between cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glmboot.correlation.cells import Cells
+from glmboot.correlation.structure import DenseOperator, Operator, Structure
+from glmboot.errors import InputError
+
+
+def correlation_array(name: str, values: Any, *, definite: bool = True) -> np.ndarray:
+    """A read-only copy of a valid correlation matrix; a singular one passes unless it must be ``definite``."""
+    try:
+        matrix = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} holds something other than numbers. Give a square matrix of correlations.") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"{name} has shape {matrix.shape}. Give a square matrix of correlations.")
+    for wrong, cause in (
+        (~np.isfinite(matrix), "is not finite. Give a number"),
+        (~np.isclose(matrix, matrix.T, rtol=0, atol=1e-8), "differs from its mirror image. Give a symmetric matrix"),
+        (np.diag(np.abs(np.diag(matrix) - 1) > 1e-8), "is not 1. Give correlations, not covariances"),
+    ):
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            raise InputError(f"{name}: the entry in row {row + 1}, column {column + 1} {cause}.")
+    smallest = np.linalg.eigvalsh(matrix)[0]
+    if smallest < (1e-10 if definite else -1e-10):
+        raise InputError(
+            f"{name} is not positive definite: its smallest eigenvalue is {smallest:.3g}. Move its entries toward zero."
+        )
+    matrix.flags.writeable = False
+    return matrix
+
+
+def _extended(matrix: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The matrix at these positions; one that it does not cover is independent of all others."""
+    covered = (positions >= 0) & (positions < len(matrix))
+    result = np.eye(len(positions))
+    result[np.ix_(covered, covered)] = matrix[np.ix_(positions[covered], positions[covered])]
+    return result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Unstructured(Structure):
+    """Each pair of development periods has its own correlation within an origin.
+
+    ``rho`` is the mean correlation of adjacent periods. A tail's periods are independent of the rest.
+
+    Parameters
+    ----------
+    values : 2-D array, optional
+        Development periods by development periods. Estimated from the data when left out, and then shrunk toward
+        independence.
+    """
+
+    values: Any = None
+    within_origin = True
+
+    def __post_init__(self) -> None:
+        if self.values is not None:
+            object.__setattr__(self, "values", correlation_array("The correlation matrix", self.values))
+
+    def __repr__(self) -> str:
+        return "Unstructured()" if self.values is None else f"Unstructured({len(self.values)} periods)"
+
+    @property
+    def rho(self) -> float | None:
+        return None if self.values is None else float(np.diag(self.values, 1).sum() / max(len(self.values) - 1, 1))
+
+    @property
+    def free_parameters(self) -> tuple[str, ...]:
+        return ("values",) if self.values is None else ()
+
+    def matrix(self, cells: Cells) -> np.ndarray:
+        self._fixed_rho()
+        return np.where(cells.row[:, None] == cells.row, _extended(self.values, cells.column), 0.0)
+
+    def operator(self, cells: Cells) -> Operator:
+        return _Blocks([(members, DenseOperator(self.matrix(cells[members]))) for members in cells.by_origin.members()])
+
+
+class _Blocks(Operator):
+    def __init__(self, blocks: list[tuple[np.ndarray, DenseOperator]]) -> None:
+        self._blocks = blocks
+        self.logdet = sum(block.logdet for _, block in blocks)
+
+    def _apply(self, action: Callable[[DenseOperator, np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+        result = np.empty(values.shape)
+        for members, block in self._blocks:
+            result[members] = action(block, values[members])
+        return result
+
+    def solve(self, values: np.ndarray) -> np.ndarray:
+        return self._apply(DenseOperator.solve, values)
+
+    def dot(self, values: np.ndarray) -> np.ndarray:
+        return self._apply(DenseOperator.dot, values)
+
+    def correlate(self, normals: np.ndarray, period_normals: np.ndarray) -> np.ndarray:
+        return self._apply(lambda block, part: block.correlate(part, period_normals), normals)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CellMatrix(Structure):
+    """A user's matrix between cells. ``positions`` is each cell's place in it, or -1 for a cell that it omits."""
+
+    values: np.ndarray
+    positions: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"Matrix({len(self.values)} cells)"
+
+    @property
+    def name(self) -> str:
+        return "matrix"
+
+    @property
+    def rho(self) -> float:
+        """The mean correlation of cells that follow one another in an origin."""
+        before, after = self.positions[:, :-1], self.positions[:, 1:]
+        both = (before >= 0) & (after >= 0)
+        return float(self.values[before[both], after[both]].sum() / max(both.sum(), 1))
+
+    def matrix(self, cells: Cells) -> np.ndarray:
+        inside = cells.column < self.positions.shape[1]
+        positions = np.full(len(cells), -1)
+        positions[inside] = cells[inside].pick(self.positions)
+        return _extended(self.values, positions)
