@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 # Okabe and Ito's palette.
@@ -54,3 +57,17 @@ def label_axis(ax: Axes, which: Literal["x", "y"], labels: Sequence[object], mos
         ax.set_xticks(positions, names, rotation=45, ha="right", rotation_mode="anchor")
     else:
         ax.set_xticks(positions, names)
+
+
+def heat_map(frame: pd.DataFrame, title: str, ax: Axes | None, *, centre: float = 0.0, limit: float = 0.0) -> Axes:
+    """A frame as colours on either side of ``centre``, out to ``limit`` or to its furthest value. NaN is blank."""
+    ax = axes(ax, title=title, xlabel=str(frame.columns.name or ""), ylabel=str(frame.index.name or ""))
+    values = frame.to_numpy(dtype=float)
+    limit = limit or float(np.nanmax(np.abs(values - centre))) or 1.0
+    image = ax.imshow(
+        values, cmap=DIVERGING, vmin=centre - limit, vmax=centre + limit, aspect="auto", interpolation="nearest"
+    )
+    ax.figure.colorbar(image, ax=ax)
+    label_axis(ax, "x", frame.columns)
+    label_axis(ax, "y", frame.index)
+    return ax

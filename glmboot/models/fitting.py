@@ -1,0 +1,215 @@
+"""Fitting the GLM and the GEE."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from glmboot.correlation import Cells, Independence, Structure, as_structure
+from glmboot.correlation.matrices import CellMatrix
+from glmboot.correlation.structure import IDENTITY
+from glmboot.errors import (
+    AssumptionWarning,
+    DataWarning,
+    FitError,
+    GlmbootWarning,
+    InputError,
+    InstabilityWarning,
+    NegativeMeanWarning,
+    check_choice,
+    issue,
+    listing,
+)
+from glmboot.models.fit import Fit
+from glmboot.models.means import Means, solve_means
+from glmboot.models.precision import Precision
+from glmboot.models.residual_space import ResidualSpace
+from glmboot.models.rho import estimate_from
+from glmboot.models.rho_estimate import RhoEstimate
+from glmboot.models.specification import DEFAULT_FORMULA, Specification, check_triangle, future_share
+from glmboot.threads import one_blas_thread
+from glmboot.triangles import Triangle
+
+
+def fit_glm(
+    triangle: Triangle,
+    formula: str = DEFAULT_FORMULA,
+    *,
+    power: float = 1.0,
+    offset: bool | None = None,
+    exclude: Iterable[tuple[Any, Any]] = (),
+    exclude_diagonals: Iterable[Any] = (),
+    phi_groups: Iterable[Iterable[Any]] | None = None,
+) -> Fit:
+    """Fit independent increments with mean ``m = exp(X beta)`` and variance ``phi * m ** power``.
+
+    With the default formula and power, the reserve is the volume-weighted chain ladder's. A period whose amounts
+    total less than zero has negative means, which keep their sign.
+
+    Parameters
+    ----------
+    triangle : Triangle
+    formula : str
+        A patsy formula. ``origin``, ``development`` and ``calendar`` are factors, and ``trend(calendar)`` and the
+        like count periods from 1.
+    power : float
+        From 1 (over-dispersed Poisson) to 2 (gamma).
+    offset : bool, optional
+        Whether the means are proportional to exposure. By default they are when the triangle has exposure and the
+        formula has no level for each origin.
+    exclude : list of (origin, development)
+        Cells to treat as unobserved.
+    exclude_diagonals : list
+        Calendar periods to treat as unobserved.
+    phi_groups : list of lists of development periods, optional
+        Each group gets its own phi, and the periods not named form one more. The means do not change.
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> fit = gb.fit_glm(gb.datasets.load("taylor_ashe"))
+    >>> round(fit.total_reserve), round(fit.phi)
+    (18680856, 52601)
+    """
+    specification = Specification(formula, power, offset, exclude, exclude_diagonals, phi_groups)
+    with one_blas_thread():
+        return _issued(glm_from(ResidualSpace(solve_means(triangle, specification))))
+
+
+def fit_gee(
+    triangle: Triangle, structure: Any = "calendar", *, method: str = "reml", prior: Any = None, **model: Any
+) -> Fit:
+    """Fit the same model by generalised estimating equations, with correlated cells.
+
+    Rho and phi come from the residuals of the independent fit, and the means are then solved under that
+    correlation. Phi is the sum of squared residuals over ``tr((I - H) R)``.
+
+    Parameters
+    ----------
+    triangle : Triangle
+    structure : str, Structure, RhoEstimate or matrix
+        "independence", "exchangeable", "ar1", "unstructured", "calendar" or "calendar_decay" is estimated. A
+        structure that has its value, such as ``AR1(0.3)``, a pooled estimate and a matrix are held fixed.
+    method : {"reml", "moment"}
+        How rho is estimated. The textbook moment estimator is biased downward.
+    prior : RhoEstimate or (mean, sd), optional
+        Shrink this triangle's estimate toward a pooled one.
+    **model
+        Options of ``fit_glm``, such as ``formula`` and ``power``.
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> round(gb.fit_gee(gb.datasets.load("taylor_ashe"), gb.AR1(-0.3771355)).total_reserve)
+    18366906
+    """
+    check_choice("method", method, ("reml", "moment"))
+    as_structure(structure, check_triangle(triangle))
+    with one_blas_thread():
+        space = ResidualSpace(solve_means(triangle, Specification.from_options(model)))
+        return _issued(gee_from(space, *settle_correlation(space, structure, method=method, prior=prior)))
+
+
+def _issued(fit: Fit) -> Fit:
+    issue(fit.warnings)
+    return fit
+
+
+def settle_correlation(
+    space: ResidualSpace, correlation: Any, *, method: str = "reml", prior: Any = None
+) -> tuple[Structure, RhoEstimate | None]:
+    """The structure with its values, and the estimate that gave them if there is one."""
+    structure = as_structure(correlation, space.means.triangle)
+    if structure.free_parameters:
+        correlation = estimate_from((space,), structure, method=method, prior=prior)
+    elif prior is not None:
+        raise InputError(f"A prior cannot move {structure!r}, which is fixed. Give the structure by name.")
+    return (correlation.structure, correlation) if isinstance(correlation, RhoEstimate) else (structure, None)
+
+
+def notes_on_correlation(
+    triangle: Triangle, structure: Structure, estimate: RhoEstimate | None
+) -> list[GlmbootWarning]:
+    notes = list(estimate.warnings if estimate else ())
+    if isinstance(structure, CellMatrix) and (structure.positions[future_share(triangle) > 0] < 0).any():
+        notes.append(
+            AssumptionWarning(
+                "The correlation matrix does not cover the future cells, so they are taken as independent. Give a "
+                "matrix over all cells of the square, or between development periods."
+            )
+        )
+    return notes
+
+
+def glm_from(space: ResidualSpace) -> Fit:
+    from glmboot.models.statsmodels_fits import run_glm
+
+    means, result = run_glm(space.means)
+    phi, column_phi = space.phi()
+    return Fit("GLM", phi, Independence(), None, result, means, space, column_phi, _notes_on_means(means, phi))
+
+
+def gee_from(space: ResidualSpace, structure: Structure, estimate: RhoEstimate | None) -> Fit:
+    from glmboot.models.statsmodels_fits import run_gee
+
+    means, operator = space.means, structure.operator(space.cells)
+    if operator is not IDENTITY:
+        square, converged = means.equations.solve(means.targets[:, None], means.square.ravel(), operator)
+        if not converged[0]:
+            origin, development = space.cells.labels(means.triangle)[np.abs(means.fitted).argmin()]
+            raise FitError(
+                f"The GEE did not converge with {structure.name} rho = {structure.rho:.2f}. Some means are tiny "
+                f"beside the noise (the smallest is at origin {origin}, development {development}), and the "
+                "correlation drives them to zero. Use a smaller rho, or bootstrap(fit_glm(...), correlation=...)."
+            )
+        means = means.with_square(square)
+    phi, column_phi = space.phi(operator)
+    means, result = run_gee(means, structure, phi)
+    fit = Fit("GEE", phi, structure, estimate, result, means, space, column_phi)
+    notes = (*_notes_on_means(means, phi), *notes_on_correlation(means.triangle, structure, estimate))
+    return replace(fit, warnings=(*notes, *_notes_on_stability(fit)))
+
+
+def _notes_on_means(means: Means, phi: float) -> tuple[GlmbootWarning, ...]:
+    notes = list(means.notes)
+    if (means.square < 0).any():
+        negative = Cells.of(means.triangle, means.square < 0)
+        by_column = len(np.unique(negative.column)) <= len(np.unique(negative.row))
+        where = (
+            f"development {listing(means.triangle.developments[np.unique(negative.column)])}"
+            if by_column
+            else f"origin {listing(means.triangle.origins[np.unique(negative.row)])}"
+        )
+        notes.append(
+            NegativeMeanWarning(
+                f"The means are negative in {where}. They keep their sign and lower the reserve, with the variance "
+                "of their absolute value. If recoveries will not recur, exclude those cells or select the factors."
+            )
+        )
+    if not phi:
+        notes.append(
+            DataWarning(
+                "The means fit every amount exactly, so phi is 0 and no error or range measures the real "
+                "uncertainty. Use more data, or a formula with fewer parameters."
+            )
+        )
+    return tuple(notes)
+
+
+def _notes_on_stability(fit: Fit) -> list[GlmbootWarning]:
+    """Both fits estimate one reserve, and in theory they differ by less than the GLM's own error."""
+    independent = fit._space.means
+    reserve = float((independent.square * future_share(fit.triangle)).sum())
+    error = np.sqrt(Precision(independent, Independence(), fit._space.phi()[1]).parameter_covariance.sum())
+    if abs(fit.total_reserve - reserve) <= 2 * error + 1e-6 * np.abs(independent.square).sum():
+        return []
+    return [
+        InstabilityWarning(
+            f"The GEE's reserve, {fit.total_reserve:,.0f}, is more than two standard errors from the GLM's, "
+            f"{reserve:,.0f}. A strong correlation does this when some means are small beside the noise. Check it "
+            "against bootstrap(fit_glm(...), correlation=...), which keeps the GLM's means."
+        )
+    ]
