@@ -1,0 +1,83 @@
+"""Work in seeded batches, on any number of threads, with the same result."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from glmboot.errors import InputError, check_count
+from glmboot.threads import available_cores, one_blas_thread
+
+Result = TypeVar("Result")
+
+# Small enough for a batch to stay in the processor's cache, and large enough to hide Python's overhead.
+_ELEMENTS = 200_000
+_FEWEST_DRAWS, _MOST_DRAWS = 16, 4096
+_MOST_DEFAULT_WORKERS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Batches:
+    """``n_sims`` draws in batches of ``size``. Each batch has its own generator, so it can be drawn again."""
+
+    n_sims: int
+    size: int
+    seed: np.random.SeedSequence
+    workers: int
+
+    @classmethod
+    def of(cls, n_sims: int, elements_per_draw: int, seed: np.random.SeedSequence, workers: int | None) -> Batches:
+        size = min(max(_ELEMENTS // max(elements_per_draw, 1), _FEWEST_DRAWS), _MOST_DRAWS)
+        threads = min(available_cores(), _MOST_DEFAULT_WORKERS) if workers is None else check_count("workers", workers)
+        return cls(n_sims, size, seed, threads)
+
+    def span(self, number: int) -> slice:
+        return slice(number * self.size, min((number + 1) * self.size, self.n_sims))
+
+    def length(self, number: int) -> int:
+        return self.span(number).stop - self.span(number).start
+
+    def generator(self, number: int) -> np.random.Generator:
+        child = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, number))
+        return np.random.Generator(np.random.SFC64(child))
+
+    def map(self, work: Callable[[int], Result]) -> list[Result]:
+        """``work(number)`` for every batch. NumPy's warnings are off: results are checked for being finite."""
+
+        def guarded(number: int) -> Result:
+            with np.errstate(all="ignore"):
+                return work(number)
+
+        numbers = range(-(-self.n_sims // self.size))
+        with one_blas_thread():
+            if min(self.workers, len(numbers)) == 1:
+                return list(map(guarded, numbers))
+            with ThreadPoolExecutor(self.workers) as pool:
+                return list(pool.map(guarded, numbers))
+
+
+def _memory() -> float:
+    try:
+        physical = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, OSError, ValueError):
+        return 16e9
+    try:
+        with open("/sys/fs/cgroup/memory.max") as limit:
+            return min(physical, float(limit.read()))
+    except (OSError, ValueError):
+        return physical
+
+
+def check_fits_in_memory(name: str, count: int, numbers_each: int) -> None:
+    """Refuse at once a result that would take more than half of the machine's memory."""
+    most = int(_memory() / 2 / 8 / numbers_each)
+    if count > most:
+        raise InputError(
+            f"{name}={count:,} would need {8e-9 * count * numbers_each:,.1f} GB, more than half of this machine's "
+            f"memory. Use at most {most:,}."
+        )

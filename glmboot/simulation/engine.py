@@ -1,0 +1,118 @@
+"""The one bootstrap engine: it runs the samplers of one or several lines, batch by batch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from glmboot.errors import SimulationError
+from glmboot.simulation.batches import Batches, check_fits_in_memory
+from glmboot.simulation.cell_draws import CellDraws, Totals
+from glmboot.simulation.sampler import Plan, Sampler, SharedNormals, Steps
+from glmboot.threads import one_blas_thread
+
+MOST_TRIES_PER_DRAW = 50
+
+
+class Link(Protocol):
+    """Dependence between lines: each line's normals are independent within it, and related to the others'."""
+
+    def draw(
+        self, rng: np.random.Generator, samplers: Sequence[Sampler], past: bool, n: int
+    ) -> list[SharedNormals]: ...
+
+
+class Engine:
+    def __init__(
+        self,
+        plans: Sequence[Plan],
+        n_sims: int,
+        seed: np.random.SeedSequence,
+        workers: int | None,
+        link: Link | None = None,
+    ) -> None:
+        self._plans, self._link = tuple(plans), link
+        self._samplers: list[Sampler] | None = None
+        settings = [sampler.setting for sampler in self.samplers]
+        kept = sum(each.triangle.shape[0] + len(each.future.by_calendar.keys) + 1 for each in settings)
+        check_fits_in_memory("n_sims", n_sims, kept)
+        workers = workers if all(sampler.estimator.thread_safe for sampler in self.samplers) else 1
+        self.batches = Batches.of(n_sims, sum(len(each.past) + len(each.future) for each in settings), seed, workers)
+
+    @property
+    def samplers(self) -> list[Sampler]:
+        if self._samplers is None:
+            with one_blas_thread():
+                self._samplers = [Sampler(plan) for plan in self._plans]
+        return self._samplers
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Samplers hold closures, and are rebuilt from their plans."""
+        return {**vars(self), "_samplers": None}
+
+    def _shared(self, rng: np.random.Generator, past: bool, n: int) -> Sequence[SharedNormals | None]:
+        return [None] * len(self._plans) if self._link is None else self._link.draw(rng, self.samplers, past, n)
+
+    def _estimate(self, rng: np.random.Generator, n: int) -> tuple[list[Steps], np.ndarray]:
+        shared = self._shared(rng, True, n)
+        lines = [sampler.estimate(rng, n, normals) for sampler, normals in zip(self.samplers, shared, strict=True)]
+        return lines, np.any([steps.degenerate for steps in lines], axis=0)
+
+    def batch(self, number: int) -> tuple[list[Steps], int]:
+        """Each line's steps, and the number of degenerate pseudo-triangles that were drawn again."""
+        rng, n = self.batches.generator(number), self.batches.length(number)
+        lines, degenerate = self._estimate(rng, n)
+        waiting, tried = np.flatnonzero(degenerate), n
+        while len(waiting):
+            if tried > MOST_TRIES_PER_DRAW * max(n, 20):
+                raise SimulationError(
+                    f"Fewer than 1 in {MOST_TRIES_PER_DRAW} pseudo-triangles can be projected: the noise is too large "
+                    "beside the amounts. Use a coarser grain, selected factors, or a formula with fewer parameters."
+                )
+            size = min(int(1.3 * len(waiting) * tried / max(n - len(waiting), 1)) + 4, max(n, 20))
+            fresh, degenerate = self._estimate(rng, size)
+            chosen = np.flatnonzero(~degenerate)[: len(waiting)]
+            for steps, replacement in zip(lines, fresh, strict=True):
+                steps.replace_draws(waiting[: len(chosen)], replacement, chosen)
+            waiting = waiting[len(chosen) :]
+            tried += size if len(waiting) else int(chosen[-1]) + 1
+        for sampler, steps, normals in zip(self.samplers, lines, self._shared(rng, False, n), strict=True):
+            sampler.add_future(steps, rng, normals)
+        return lines, tried - n
+
+    def run(self) -> tuple[list[tuple[LineDraws, Totals]], int]:
+        """Every line's draws with their totals, and the number of degenerate pseudo-triangles."""
+        sources = [LineDraws(self, line) for line in range(len(self._plans))]
+        totals = [Totals(source) for source in sources]
+
+        def work(number: int) -> int:
+            lines, redrawn = self.batch(number)
+            for steps, collected in zip(lines, totals, strict=True):
+                assert steps.future is not None
+                collected.add(number, steps.future)
+            return redrawn
+
+        redrawn = sum(self.batches.map(work))
+        return list(zip(sources, totals, strict=True)), redrawn
+
+
+class LineDraws(CellDraws):
+    """One line of an engine."""
+
+    def __init__(self, engine: Engine, line: int) -> None:
+        self._engine, self._line, self.batches = engine, line, engine.batches
+        self.triangle, self.cells = self.sampler.setting.triangle, self.sampler.setting.future
+
+    @property
+    def sampler(self) -> Sampler:
+        return self._engine.samplers[self._line]
+
+    def steps(self, number: int) -> Steps:
+        return self._engine.batch(number)[0][self._line]
+
+    def batch(self, number: int) -> np.ndarray:
+        future = self.steps(number).future
+        assert future is not None
+        return future

@@ -1,0 +1,102 @@
+"""What every reserving estimator offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmboot.errors import FitError, InputError, check_number, issue, listing
+from glmboot.models import Fit
+from glmboot.models.specification import position_of
+from glmboot.simulation.estimators.setting import Setting
+from glmboot.triangles import Triangle
+
+Projector = Callable[[np.ndarray, np.random.Generator | None], tuple[np.ndarray, np.ndarray]]
+
+SMALLEST_DIVISOR = 0.1
+
+
+def collapsed(divisors: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """Mask of the triangles in which a divisor is under a tenth of its fitted value. Those fitted at 0 pass."""
+    return (divisors * np.sign(fitted) < SMALLEST_DIVISOR * np.abs(fitted)).any(axis=0)
+
+
+def frozen_values(name: str, values: Any, low: float = 0.0, *, ends: str = "[]") -> Any:
+    """A checked copy of one number, a list of them or numbers by label."""
+    if isinstance(values, (Mapping, pd.Series)):
+        return {label: check_number(f"{name}[{label}]", value, low, ends=ends) for label, value in values.items()}
+    if isinstance(values, (list, tuple)) or np.ndim(values) == 1:
+        return tuple(check_number(f"{name}[{at}]", value, low, ends=ends) for at, value in enumerate(values))
+    return check_number(name, values, low, ends=ends)
+
+
+def for_each_origin(name: str, values: Any, triangle: Triangle) -> np.ndarray:
+    """One number, a list in the origins' order or numbers by label, as a column with a row for each origin."""
+    if isinstance(values, (Mapping, pd.Series)):
+        by_name = {str(label): value for label, value in values.items()}
+        if missing := [label for label in triangle.origins if str(label) not in by_name]:
+            for label in by_name:
+                position_of(label, triangle.origins, name)
+            raise InputError(f"{name} has no value for origin {listing(missing)}. Give one for each origin.")
+        values = [by_name[str(label)] for label in triangle.origins]
+    if np.shape(values) not in ((), (len(triangle.origins),)):
+        raise InputError(f"{name} has shape {np.shape(values)} for {len(triangle.origins)} origins. Give one for each.")
+    return np.broadcast_to(np.asarray(values, dtype=float), len(triangle.origins))[:, None]
+
+
+def _brief(value: Any) -> str:
+    """A frozen SciPy distribution prints as a memory address."""
+    return f"{value.dist.name} with mean {value.mean():.4g}" if hasattr(value, "rvs") else repr(value)
+
+
+class Estimator:
+    """Base of the reserving estimators. A new one needs only ``prepare``."""
+
+    thread_safe = True
+
+    def __repr__(self) -> str:
+        """The call that makes this estimator, without the arguments that are at their defaults."""
+        given = [
+            f"{field.name}={_brief(getattr(self, field.name))}"
+            for field in (fields(self) if is_dataclass(self) else ())
+            if repr(getattr(self, field.name)) != repr(field.default)
+        ]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    def prepare(self, setting: Setting) -> Projector:
+        """A function ``project(amounts, rng)`` for triangles like the setting's.
+
+        ``amounts`` is (past cells, triangles), and must not be changed. It returns the future means, as
+        (future cells, triangles), and a mask of the degenerate triangles. ``rng`` draws whatever else is
+        uncertain, such as a prior; it is None for a point estimate.
+        """
+        raise NotImplementedError
+
+    def tail_periods(self, triangle: Triangle) -> int:
+        """How many periods after the triangle's last the estimator projects."""
+        return 0
+
+    def estimate(self, data: Triangle | Fit) -> pd.Series:
+        """The point estimate of the reserve by origin, for a triangle or with a fit's exclusions."""
+        triangle = data.triangle if isinstance(data, Fit) else data
+        setting = Setting(data, self.tail_periods(triangle) if isinstance(triangle, Triangle) else 0)
+        means = point_estimate(self.prepare(setting), setting.actual)
+        issue(setting.notes)
+        return pd.Series(
+            np.bincount(setting.future.row, means[:, 0], triangle.shape[0]), triangle.origins, name="reserve"
+        )
+
+
+def point_estimate(project: Projector, amounts: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        means, _ = project(amounts, None)
+    if not np.isfinite(means).all():
+        raise FitError(
+            "The estimator gives no finite reserve for this triangle: it divides by a total of zero. "
+            "Average over more diagonals, or select the factors."
+        )
+    return means

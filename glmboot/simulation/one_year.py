@@ -1,0 +1,123 @@
+"""The one-year view, by re-reserving."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from glmboot.correlation.cells import summing_matrix
+from glmboot.display import ranges
+from glmboot.display.export import Exported
+from glmboot.display.summary import Displayed, Summary
+from glmboot.errors import DegenerateDrawWarning, GlmbootWarning, InputError, SimulationError, check_number, issue
+from glmboot.models.means import solve_means
+from glmboot.simulation.adjustments import periods_in_a_year
+from glmboot.simulation.engine import LineDraws
+from glmboot.simulation.estimators import Setting
+from glmboot.simulation.statistics import describe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OneYear(Displayed, Exported):
+    """The claims development result: the opening reserve, less the year's payments and the closing reserve.
+
+    A negative result is a loss.
+    """
+
+    _opening: pd.Series
+    _results: np.ndarray
+    warnings: tuple[GlmbootWarning, ...]
+
+    @property
+    def opening_reserve(self) -> pd.Series:
+        return self._opening.copy()
+
+    @property
+    def by_origin(self) -> pd.DataFrame:
+        return pd.DataFrame(self._results.T.copy(), columns=self._opening.index).rename_axis("draw")
+
+    @property
+    def total(self) -> np.ndarray:
+        return self._results.sum(axis=0)
+
+    @property
+    def sd(self) -> float:
+        return float(self.total.std(ddof=1))
+
+    def loss(self, level: float = 0.995) -> float:
+        """The loss that is not exceeded with this probability."""
+        return float(np.quantile(-self.total, check_number("level", level, 0, 1)))
+
+    def summary(self) -> pd.DataFrame:
+        """The opening reserve, the result's mean and sd, and the 99.5th percentile of the loss."""
+        table = describe([*-self._results, -self.total], [*self._opening.index, "total"], [0.995])
+        columns = {"mean": -table["mean"], "sd": table["sd"], "loss_99.5%": table["99.5%"]}
+        return pd.DataFrame({"opening_reserve": [*self._opening, self._opening.sum()], **columns})
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.by_origin.set_axis(self._opening.index.astype(object), axis=1).assign(total=self.total)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        return ranges.histograms({"": self.total}, "One-year claims development result", None, ax)
+
+    def _summary(self) -> Summary:
+        return Summary("One-year claims development result", {}, {"": self.summary()}, warnings=self.warnings)
+
+
+def re_reserve(draws: LineDraws, periods: int | None) -> OneYear:
+    sampler, triangle, cells = draws.sampler, draws.triangle, draws.cells
+    if triangle.latest_fraction < 1 or not sampler.plan.process:
+        raise InputError(
+            "The one-year view needs process noise and a whole latest diagonal. Bootstrap with process=True, and "
+            "drop a partial diagonal with triangle.drop_diagonals(1)."
+        )
+    periods, notes = periods_in_a_year(triangle, periods, "periods")
+    now, (n_origins, n_developments) = sampler.setting, triangle.shape
+    due = cells.calendar <= triangle.valuation_period + periods
+    revealed = due & (cells.column < n_developments)
+    # The fit's own estimator starts from its fitted past, so that a GEE's opening and closing reserves agree.
+    known = now.complete(now.expected if sampler.plan.estimator is None else now.actual)[0]
+    square, source = np.full(triangle.shape, np.nan), np.full(triangle.shape, -1)
+    square[now.past.row, now.past.column] = known[:, 0]
+    square[cells.row[revealed], cells.column[revealed]] = sampler.point[revealed, 0]
+    source[cells.row[revealed], cells.column[revealed]] = np.flatnonzero(revealed)
+    specification = replace(now.means.specification, exclude=(), exclude_diagonals=())
+    later = Setting(
+        solve_means(triangle.with_values(square, cumulative=False), specification), now.n_columns - n_developments
+    )
+    project, taken_from = sampler.estimator.prepare(later), later.past.pick(source)
+    unpaid = np.zeros((n_origins, now.n_columns), dtype=bool)
+    unpaid[cells.row[~due], cells.column[~due]] = True
+    closing = later.future.pick(unpaid)
+    sum_paid, sum_closing = (
+        summing_matrix(cells.row[due], n_origins),
+        summing_matrix(later.future.row[closing], n_origins),
+    )
+    opening = np.bincount(cells.row, sampler.point[:, 0], n_origins)
+    results = np.empty((n_origins, draws.batches.n_sims))
+
+    def work(number: int) -> int:
+        future = draws.batch(number)
+        means, degenerate = project(np.where(taken_from[:, None] >= 0, future[taken_from], later.actual), None)
+        results[:, draws.batches.span(number)] = (
+            opening[:, None] - sum_paid @ future[due] - sum_closing @ means[closing]
+        )
+        return int(degenerate.sum())
+
+    degenerate = sum(draws.batches.map(work))
+    if not np.isfinite(results).all():
+        raise SimulationError("Next year's triangle cannot be projected in some draws. Use a steadier estimator.")
+    if degenerate:
+        notes.append(
+            DegenerateDrawWarning(
+                f"Next year's triangle is degenerate in {degenerate:,} draws. They are kept, and may be extreme: "
+                "quote percentiles, or use a steadier estimator."
+            )
+        )
+    return OneYear(pd.Series(opening, triangle.origins, name="reserve"), results, issue(notes))

@@ -1,0 +1,74 @@
+"""Full squares with a known truth, for simulation studies."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from glmboot.correlation import Cells, as_structure
+from glmboot.errors import InputError, check_count, check_number, quietly, seed_sequence
+from glmboot.models import Fit
+from glmboot.simulation.batches import Batches, check_fits_in_memory
+from glmboot.simulation.noise import Noise, as_noise
+from glmboot.triangles import Triangle
+
+
+def simulate_triangles(
+    means: Any,
+    phi: float | None = None,
+    correlation: Any = None,
+    n: int = 1,
+    rng: Any = None,
+    *,
+    distribution: str | Noise = "gamma",
+    power: float | None = None,
+) -> list[Triangle]:
+    """Simulate full squares whose cells have these means, variance ``phi * abs(mean) ** power``, and a Gaussian copula.
+
+    One correlation matrix spans the whole square. ``square.at(valuation)`` gives the triangle known at a date.
+
+    Parameters
+    ----------
+    means : Fit, or the mean increments of a whole square
+        A fit also gives the default phi, correlation and power.
+    phi : float, optional
+    correlation : Structure, RhoEstimate or matrix, optional
+    n : int
+    rng : int, SeedSequence or Generator, optional
+    distribution : {"gamma", "odp", "lognormal", "normal"} or Noise
+    power : float, optional
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> fit = gb.fit_glm(gb.datasets.load("raa"))
+    >>> squares = gb.simulate_triangles(fit, correlation=gb.AR1(0.3), n=2, rng=1)
+    >>> int(squares[0].at(1990).observed.sum())
+    55
+    """
+    default_correlation: Any
+    if isinstance(means, Fit):
+        template, square, column_phi = means.triangle, means._means.square, means._column_phi
+        default_correlation, default_power = means.structure, means.power
+    else:
+        with quietly():
+            template = means if isinstance(means, Triangle) else Triangle(means, cumulative=False, zeros="observed")
+        square, default_correlation, default_power = template.incremental_values, "independence", 1.0
+        if phi is None or np.isnan(square).any():
+            raise InputError("Give a mean for every cell of the square, and phi; or give a fit, which has both.")
+    if phi is not None:
+        column_phi = np.full(template.shape[1], check_number("phi", phi, 0))
+    power = default_power if power is None else check_number("power", power, 1, 2)
+    cells, noise = Cells.of(template), as_noise(distribution)
+    structure = as_structure(default_correlation if correlation is None else correlation, template)
+    check_fits_in_memory("n", n := check_count("n", n), 3 * len(cells))
+    batches = Batches.of(n, len(cells), seed_sequence(rng), 1)
+
+    def work(number: int) -> list[Triangle]:
+        size = batches.length(number)
+        normals = structure.draw(cells, size, batches.generator(number))
+        amounts = noise.cells(square.reshape(-1, 1), column_phi[cells.column, None], power, size, normals)
+        return [template.with_values(each.reshape(template.shape), cumulative=False) for each in amounts.T]
+
+    return [square for batch in batches.map(work) for square in batch]
