@@ -95,11 +95,33 @@ def parse_developments(
             f"The development label {shown(culprit)} cannot be placed. Label them all alike: as lags (1, 2, 3), "
             "ages in months (12, 24, 36) or valuation dates."
         )
-    return _from_lags(labels, [lag for lag in lags if lag], columns, origins.months, options)
+    placed = _from_lags(labels, [lag for lag in lags if lag], columns, origins.months, values, options)
+    return _with_short_diagonal(placed, origins, offsets, values, options) or placed
+
+
+def _with_short_diagonal(
+    placed: Developments, origins: Origins, offsets: np.ndarray, values: np.ndarray, options: Options
+) -> Developments | None:
+    """Ages such as 12, 24, 30 and 12, 18 and 6 are yearly valuations and a short last one, not half-years with gaps."""
+    if options.development_months or origins.start is None or not placed.step or placed.step >= (origins.months or 0):
+        return None
+    known = ~np.isnan(values) & (placed.columns >= 0)
+    ages = np.rint((placed.first_age + placed.columns) * placed.step).astype(int)
+    ends, columns = np.unique(origins.start + offsets * origins.months + ages, return_inverse=True)
+    earlier = ends[np.unique(columns[known])][:-1]
+    if len(earlier) < 2 or coarsest_grain((earlier - earlier[0]).tolist()) <= placed.step:
+        return None
+    dated = _from_valuations([Span(int(end) - 1, 1) for end in ends], columns, origins, offsets, values, options)
+    return dated._replace(columns=np.where(known, dated.columns, -1))
 
 
 def _from_lags(
-    labels: Sequence[Any], lags: list[Lag], columns: np.ndarray, origin_months: int | None, options: Options
+    labels: Sequence[Any],
+    lags: list[Lag],
+    columns: np.ndarray,
+    origin_months: int | None,
+    values: np.ndarray,
+    options: Options,
 ) -> Developments:
     units = {lag.unit for lag in lags} - {None}
     unit = next(iter(units), None)
@@ -136,6 +158,8 @@ def _from_lags(
             f"Labels such as {shown(labels[-1])} do not fit development_grain={options.development_grain!r}. "
             "That argument describes the labels, and Triangle.to_grain sums to a coarser grain."
         )
+    if first == 0 and stride > 1 and not np.nan_to_num(values[numbers[columns] == 0]).any():
+        first = stride  # An empty age of 0 months is the origin's start, not a period.
     return _in_steps(numbers[columns], first, int(numbers.max()), stride, step)
 
 

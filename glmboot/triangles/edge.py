@@ -57,8 +57,8 @@ def find_ratio(
             or all((paid & b).any() or not b.any() for b in beyond)
         ):
             note = DataWarning(
-                f"The table is full, with {len(rows)} origins and {width} development periods, so no diagonal shows its "
-                "grain. Both sides are taken to have the same one. Pass origin_grain= and development_grain=."
+                f"The table is full, with {len(rows)} origins and {width} development periods, so no diagonal shows "
+                "its grain. Both sides are taken to have the same one. Pass origin_grain= and development_grain=."
             )
             return 1, [note] if width >= 2 * len(rows) else []
         rows, last = rows_paid, last_paid

@@ -77,13 +77,8 @@ def read_triangles(
     *,
     cumulative: bool,
     keys: str | Sequence[str] | None = None,
-    origin: str | None = None,
-    development: str | None = None,
     value: str | None = None,
     exposure: Any = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
     **options: Any,
 ) -> dict[Any, Triangle]:
     """Read a table that holds a triangle for each value of its key columns.
@@ -94,8 +89,8 @@ def read_triangles(
         One column gives plain keys, and a list gives tuples. The CAS's Schedule P files need none: they are
         keyed by company code, with net earned premium as exposure, and ``value`` is "paid" (the default),
         "incurred" (without bulk and IBNR reserves) or a column.
-    source, cumulative, origin, development, value, exposure, sheet, encoding, delimiter, **options
-        As for `read_triangle`.
+    source, cumulative, value, exposure, **options
+        Every argument of `read_triangle`.
 
     Returns
     -------
@@ -109,9 +104,10 @@ def read_triangles(
     >>> {key: triangle.shape for key, triangle in read_triangles(file, keys="line", cumulative=True).items()}
     {'auto': (2, 2), 'home': (1, 1)}
     """
+    names = {role: options.pop(role, None) for role in ROLES} | {"value": value}
+    file_options = {name: options.pop(name, None) for name in ("sheet", "encoding", "delimiter")}
     checked = Options.checked(cumulative, **options)
-    names = dict(zip(ROLES, (origin, development, value), strict=True))
-    table, grid = _open(source, names, sheet=sheet, encoding=encoding, delimiter=delimiter)
+    table, grid = _open(source, names, **file_options)
     if keys is None and is_cas(table):
         keys = cas_keys(table)
     several = isinstance(keys, list | tuple)

@@ -6,6 +6,7 @@ import numpy as np
 
 from glmboot.errors import DataWarning, InputError, listing
 from glmboot.triangles.edge import last_columns
+from glmboot.triangles.text import clean
 from glmboot.triangles.timeline import Timeline
 
 NO_AMOUNTS = "The triangle has no amounts. Give at least one."
@@ -20,7 +21,8 @@ def trim(values: np.ndarray, timeline: Timeline, cumulative: bool) -> tuple[np.n
     notes = []
     periods = np.array(timeline.origin_periods)[rows]
     if (jumps := np.flatnonzero(np.diff(periods) > timeline.ratio)).size:
-        between = (f"{timeline.origins[rows[jump]]} and {timeline.origins[rows[jump + 1]]}" for jump in jumps)
+        names = [clean(origin) for origin in timeline.origins]
+        between = (f"{names[rows[jump]]} and {names[rows[jump + 1]]}" for jump in jumps)
         notes.append(
             DataWarning(
                 f"There are no amounts for the origins between {listing(between)}, so they get no reserve. "
@@ -53,9 +55,10 @@ def shape_notes(values: np.ndarray, timeline: Timeline, cumulative: bool) -> lis
         )
     latest = calendar[known].max()
     if (short := ((columns > last[:, None]) & (calendar <= latest)).any(axis=1)).any():
+        names = listing(clean(timeline.origins[row]) for row in np.flatnonzero(short))
         notes.append(
             DataWarning(
-                f"The latest edge is ragged: origin {listing(timeline.origins[row] for row in np.flatnonzero(short))} "
+                f"The latest edge is ragged: origin {names} "
                 f"stops before calendar period {timeline.name(latest)}, so its reserve includes periods "
                 "already past. Check for a missing or shifted amount, and check the grain."
             )

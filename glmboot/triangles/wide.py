@@ -61,7 +61,7 @@ def wide_cells(
     premium = exposure_column(headers, exposure, () if side is None else (side,))
     blank = np.isnan(body) if body.dtype.kind == "f" else np.reshape([is_blank(x) for x in body.flat], body.shape)
     across, others = _development_columns(headers, (side, premium))
-    down, notes = _origin_rows(labels, ~blank[:, across].all(axis=1))
+    down, notes = _origin_rows(labels, np.asarray(~blank[:, across].all(axis=1)))
     notes += _other_columns(headers, body[down], others, across)
     origins, developments = [labels[n] for n in down], [headers[n] for n in across]
 

@@ -124,17 +124,17 @@ def test_valuation_spellings(valuations, before):
     assert labelled(developments=valuations.split("|"), values=by_date) == labelled(developments=[12, 24, 36])
 
 
-@pytest.mark.parametrize(
-    ("developments", "message"),
-    [
-        ("2019|2020|2021", "valued before it begins"),
-        ("1|2|2021", "'2021' cannot be placed"),
-        ("1|2|2.1", "not a whole number"),
-        ("12|24|36+", "'36\\+' holds amounts"),
-        ("1|two|3", "'two' holds amounts"),
-        ("#REF!|2|3", "'#REF!' holds amounts"),
-    ],
-)
+BAD_DEVELOPMENTS = {
+    "2019|2020|2021": "valued before it begins",
+    "1|2|2021": "'2021' cannot be placed",
+    "1|2|2.1": "not a whole number",
+    "12|24|36+": "'36.' holds amounts",
+    "1|two|3": "'two' holds amounts",
+    "#REF!|2|3": "'#REF!' holds amounts",
+}
+
+
+@pytest.mark.parametrize(("developments", "message"), BAD_DEVELOPMENTS.items())
 def test_bad_developments(developments, message):
     with pytest.raises(InputError, match=message):
         labelled(developments=developments.split("|"))

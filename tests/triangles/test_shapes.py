@@ -171,6 +171,20 @@ def test_a_short_latest_diagonal():
     assert gb.Triangle(table([[1, 2], [1]]), cumulative=True, valuation="2021-09-30").latest_fraction == 0.75
 
 
+def test_ages_may_show_a_short_latest_diagonal():
+    rows = [(2021, 12, 5), (2021, 24, 6), (2021, 30, 7), (2022, 12, 4), (2022, 18, 5), (2023, 6, 1)]
+    triangle = from_rows(rows, cumulative=True)
+    assert_array_equal(triangle.cumulative_values, [[5, 6, 7], [4, 5, NAN], [1, NAN, NAN]])
+    assert (triangle.developments.tolist(), triangle.latest_fraction) == ([12, 24, 36], 0.5)
+    wide = pd.DataFrame(rows).pivot(index=0, columns=1, values=2)
+    assert gb.Triangle(wide, cumulative=True) == triangle
+
+
+def test_an_empty_age_of_zero_is_no_period():
+    triangle = gb.Triangle(table([[0, 5, 6], [0, 4]], None, [0, 12, 24]), cumulative=True)
+    assert triangle == gb.Triangle(table([[5, 6], [4]], None, [12, 24]), cumulative=True)
+
+
 def test_valuations_at_every_mid_year_are_whole_periods():
     rows = [
         (origin, f"{year}-06-30", year - origin + 1) for origin in (2020, 2021, 2022) for year in range(origin, 2023)
