@@ -72,7 +72,7 @@ def estimate_rho(
     >>> import glmboot as gb
     >>> estimate = gb.estimate_rho(gb.datasets.load("taylor_ashe"), "ar1")
     >>> round(estimate.rho, 2), estimate.p_value > 0.05
-    (-0.23, True)
+    (-0.22, True)
     """
     options = {"level": check_number("level", level, 0, 1, ends="()"), "prior": prior, "rng": rng}
     specification = Specification.from_options(model)

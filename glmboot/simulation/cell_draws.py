@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from glmboot.correlation import Cells
 from glmboot.correlation.cells import summing_matrix
@@ -46,14 +47,23 @@ class Totals:
     """Collects batches of cells into (origins, draws) and (calendar periods, draws)."""
 
     def __init__(self, draws: CellDraws) -> None:
-        self._batches, self._diagonals = draws.batches, draws.cells.by_calendar
+        self._triangle, self._batches, self._diagonals = draws.triangle, draws.batches, draws.cells.by_calendar
         self._origins = summing_matrix(draws.cells.row, draws.triangle.shape[0])
         self.by_origin = np.empty((draws.triangle.shape[0], draws.batches.n_sims))
         self.by_calendar = np.empty((len(self._diagonals.keys), draws.batches.n_sims))
+        self._has_calendar = True
+
+    def add_origins(self, number: int, amounts: np.ndarray | None) -> None:
+        """A batch whose cells were not drawn. The calendar periods are then left until they are asked for."""
+        self.by_origin[:, self._batches.span(number)] = amounts
+        self._has_calendar = False
 
     def add(self, number: int, amounts: np.ndarray) -> None:
         self.by_origin[:, self._batches.span(number)] = self._origins @ amounts
         self.by_calendar[:, self._batches.span(number)] = self._diagonals.sum(amounts)
+
+    def labelled_calendar(self) -> tuple[np.ndarray, pd.Index] | None:
+        return (self.by_calendar, self._triangle.calendar_labels(self._diagonals.keys)) if self._has_calendar else None
 
     @classmethod
     def of(cls, draws: CellDraws) -> Totals:

@@ -60,8 +60,11 @@ class Engine:
         lines = [sampler.estimate(rng, n, normals) for sampler, normals in zip(self.samplers, shared, strict=True)]
         return lines, np.any([steps.degenerate for steps in lines], axis=0)
 
-    def batch(self, number: int) -> tuple[list[Steps], int]:
-        """Each line's steps, and the number of degenerate pseudo-triangles that were drawn again."""
+    def batch(self, number: int, *, cells: bool = True) -> tuple[list[Steps], int]:
+        """Each line's steps, and the number of degenerate pseudo-triangles that were drawn again.
+
+        Without ``cells`` the future may stop at each origin's total.
+        """
         rng, n = self.batches.generator(number), self.batches.length(number)
         lines, degenerate = self._estimate(rng, n)
         waiting, tried = np.flatnonzero(degenerate), n
@@ -79,7 +82,7 @@ class Engine:
             waiting = waiting[len(chosen) :]
             tried += size if len(waiting) else int(chosen[-1]) + 1
         for sampler, steps, normals in zip(self.samplers, lines, self._shared(rng, False, n), strict=True):
-            sampler.add_future(steps, rng, normals)
+            sampler.add_future(steps, rng, normals, cells or len(lines) > 1)
         return lines, tried - n
 
     def run(self) -> tuple[list[tuple[LineDraws, Totals]], int]:
@@ -88,10 +91,12 @@ class Engine:
         totals = [Totals(source) for source in sources]
 
         def work(number: int) -> int:
-            lines, redrawn = self.batch(number)
+            lines, redrawn = self.batch(number, cells=False)
             for steps, collected in zip(lines, totals, strict=True):
-                assert steps.future is not None
-                collected.add(number, steps.future)
+                if steps.future is None:
+                    collected.add_origins(number, steps.future_by_origin)
+                else:
+                    collected.add(number, steps.future)
             return redrawn
 
         redrawn = sum(self.batches.map(work))

@@ -29,44 +29,49 @@ def _cube_root_ratio(normals: np.ndarray, shape: np.ndarray) -> np.ndarray:
 
 @cache
 def _table() -> np.ndarray:
-    """Flat, with a spare row and column so that the last points have neighbours."""
+    """For each square of the grid, the four coefficients that interpolate the ratio less one.
+
+    They lie side by side in single precision, so that one read from memory fetches them all.
+    """
     normals = np.arange(_COLUMNS + 2) / _STEPS_PER_SD - _FURTHEST
     shapes = np.exp(np.arange(_ROWS + 2) / _STEPS_PER_LOG + _LOWEST_LOG)
-    return _cube_root_ratio(*np.meshgrid(normals, shapes)).ravel()
+    corners = _cube_root_ratio(*np.meshgrid(normals, shapes)) - 1
+    across = np.diff(corners, axis=1)
+    coefficients = corners[:-1, :-1], across[:-1], np.diff(corners, axis=0)[:, :-1], np.diff(across, axis=0)
+    return np.stack(coefficients, axis=-1).reshape(-1, 4).astype(np.float32)
 
 
 def gamma_from_normals(normals: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """Unit-scale gamma variates at the same probabilities as ``normals``, to which ``shape`` broadcasts."""
-    down = np.log(np.maximum(shape, 1e-300))
+    down, across = shape.astype(np.float32), normals.astype(np.float32)
+    with np.errstate(divide="ignore"):
+        np.log(down, out=down)
     down -= _LOWEST_LOG
     down *= _STEPS_PER_LOG
-    across = normals + _FURTHEST
+    across += _FURTHEST
     across *= _STEPS_PER_SD
     off_table = None
     if normals.size and (down.min() < 0 or down.max() > _ROWS or across.min() < 0 or across.max() > _COLUMNS):
         off_table = ((down < 0) | (down > _ROWS) | (across < 0) | (across > _COLUMNS)) & (shape > 0)
         np.clip(down, 0, _ROWS, out=down)
         np.clip(across, 0, _COLUMNS, out=across)
-    row, corner = down.astype(np.intp), across.astype(np.intp)
+    row, square = np.floor(down), np.floor(across)
     down -= row
-    across -= corner
-    row *= _COLUMNS + 2
-    corner += row
-
-    def along_row(table: np.ndarray) -> np.ndarray:
-        left, right = table.take(corner, mode="clip"), table[1:].take(corner, mode="clip")
-        right -= left
-        right *= across
-        right += left
-        return right
-
-    upper, ratio = along_row(_table()), along_row(_table()[_COLUMNS + 2 :])
-    ratio -= upper
-    ratio *= down
-    ratio += upper
+    across -= square
+    row *= _COLUMNS + 1
+    square += row
+    found = _table().take(square.astype(np.intp), axis=0, mode="clip")
+    slope = np.multiply(found[..., 3], across, out=square)
+    slope += found[..., 2]
+    slope *= down
+    across *= found[..., 1]
+    across += found[..., 0]
+    across += slope
+    ratio = np.maximum(across, -1, out=across).astype(float)
+    ratio += 1
     if off_table is not None and off_table.any():
         ratio[off_table] = _cube_root_ratio(normals[off_table], np.broadcast_to(shape, normals.shape)[off_table])
-    np.multiply(ratio, ratio, out=upper)
-    ratio *= upper
-    ratio *= shape
-    return ratio
+    variates = ratio * ratio
+    variates *= ratio
+    variates *= shape
+    return variates

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
@@ -37,16 +37,18 @@ class Noise:
         A cell with a negative mean is the negative of one with a positive mean.
         """
         exact = None if phi.all() else phi == 0
-        size, scale = np.abs(means), phi if exact is None else phi + exact
+        signed = means.size and means.min() < 0
+        size, scale = np.abs(means) if signed else means, phi if exact is None else phi + exact
         if power != 1:
             scale = scale * np.where(size > 0, size, 1.0) ** (power - 1)
-        shape = size / scale
-        signed = means.size and means.min() < 0
+        shape, signs = size / scale, np.sign(means) if signed else None
         if isinstance(source, np.ndarray):
-            amounts = self.from_normals(source * np.copysign(1.0, means) if signed else source, shape)
+            amounts = self.from_normals(source if signs is None else source * signs, shape)
         else:
             amounts = self.sample(source, shape, (len(means), n))
-        amounts *= np.copysign(scale, means) if signed else scale
+        amounts *= scale
+        if signs is not None:
+            amounts *= signs
         return amounts if exact is None else np.where(exact, means, amounts)
 
 
@@ -104,23 +106,36 @@ def as_noise(distribution: str | Noise) -> Noise:
     )
 
 
-@dataclass(frozen=True, eq=False)
 class ResidualPool:
-    """The empirical distribution of the residuals, sorted and centred, in units of the square root of phi."""
+    """The empirical distribution of the residuals, sorted and centred, in units of the square root of phi.
 
-    values: np.ndarray
+    A normal finds its residual in a fine table, which moves no cumulative probability by more than 0.0001.
+    """
+
+    _FURTHEST, _STEPS_PER_SD = 5, 2048
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = values
+
+    @cached_property
+    def _by_normal(self) -> np.ndarray:
+        middles = (np.arange(2 * self._FURTHEST * self._STEPS_PER_SD) + 0.5) / self._STEPS_PER_SD - self._FURTHEST
+        return self.values[(special.ndtr(middles) * len(self.values)).astype(int)]
 
     def cells(
         self, means: np.ndarray, phi: np.ndarray, power: float, n: int, source: np.random.Generator | np.ndarray
     ) -> np.ndarray:
         """As ``Noise.cells``: the mean, plus a residual times the cell's standard deviation."""
         if isinstance(source, np.ndarray):
-            ranks = special.ndtr(source)
-            ranks *= len(self.values)
-            picks = ranks.astype(np.intp)
+            steps = source + self._FURTHEST
+            steps *= self._STEPS_PER_SD
+            amounts = self._by_normal.take(steps.astype(np.intp), mode="clip", out=steps)
         else:
-            picks = source.integers(len(self.values), size=(len(means), n))
-        amounts = self.values.take(picks, mode="clip")
+            # Short integers are the quickest to draw, and full ones the quickest to look up.
+            picks = source.integers(
+                len(self.values), size=(len(means), n), dtype=np.min_scalar_type(64 * len(self.values))
+            )
+            amounts = self.values.take(picks.astype(np.intp), mode="clip")
         amounts *= np.sqrt(phi * np.abs(means) ** power)
         amounts += means
         return amounts

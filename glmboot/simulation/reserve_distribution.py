@@ -98,9 +98,8 @@ class ReserveDistribution(Displayed, Exported):
         n_degenerate: int = 0,
     ) -> ReserveDistribution:
         """For the package's own simulations, whose cells can be drawn again. It takes over the arrays."""
-        result, periods = cls.__new__(cls), draws.triangle.calendar_labels(draws.cells.by_calendar.keys)
-        origins = totals.by_origin, draws.triangle.origins
-        result._store(origins, (totals.by_calendar, periods), latest, settings, warnings, n_degenerate, draws)
+        result, origins = cls.__new__(cls), (totals.by_origin, draws.triangle.origins)
+        result._store(origins, totals.labelled_calendar(), latest, settings, warnings, n_degenerate, draws)
         return result
 
     def _store(
@@ -119,6 +118,16 @@ class ReserveDistribution(Displayed, Exported):
         state = {"_by_origin": by_origin, "_by_calendar": by_calendar, "_latest": latest, "_cell_draws": cell_draws}
         record = {"_settings": dict(settings), "warnings": tuple(warnings), "n_degenerate": n_degenerate}
         self.__setstate__({"total": total, **state, **record})
+
+    def _calendar(self) -> tuple[np.ndarray, pd.Index] | None:
+        if self._by_calendar is None and self._cell_draws is not None:
+            self.__setstate__({"_by_calendar": Totals.of(self.cell_draws("The cash flow")).labelled_calendar()})
+        return self._by_calendar
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the cash flows, so that it does not depend on drawing them again."""
+        self._calendar()
+        return vars(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -145,9 +154,9 @@ class ReserveDistribution(Displayed, Exported):
     @property
     def by_calendar(self) -> pd.DataFrame:
         """The future cash flows, one row a draw."""
-        if self._by_calendar is None:
+        if (periods := self._calendar()) is None:
             raise InputError("These draws have no calendar periods. Give by_calendar when you build the distribution.")
-        return pd.DataFrame(self._by_calendar[0].T, columns=self._by_calendar[1], copy=False).rename_axis("draw")
+        return pd.DataFrame(periods[0].T, columns=periods[1], copy=False).rename_axis("draw")
 
     @property
     def latest(self) -> pd.Series:

@@ -12,7 +12,8 @@ from glmboot.errors import FitError, InputError
 from glmboot.models import Fit, RhoEstimate
 from glmboot.simulation.estimators import ChainLadder, Estimator, Refit, Setting
 from glmboot.simulation.estimators.base import point_estimate
-from glmboot.simulation.noise import Noise, ResidualPool
+from glmboot.simulation.gamma_sums import GammaSums
+from glmboot.simulation.noise import Gamma, Noise, ResidualPool
 
 SharedNormals = tuple[np.ndarray, np.ndarray]
 """Independent normals that several lines draw together: (origins, columns, n), and (calendar periods, n)."""
@@ -52,6 +53,7 @@ class Steps:
     means: np.ndarray
     degenerate: np.ndarray
     future_normals: np.ndarray | None = None
+    future_by_origin: np.ndarray | None = None
     future: np.ndarray | None = None
 
     def replace_draws(self, positions: np.ndarray, fresh: Steps, chosen: np.ndarray) -> None:
@@ -79,7 +81,7 @@ class _Copula:
         self._cells, self._phi = cells, phi[np.minimum(cells.column, len(phi) - 1), None]
         self._operators = [structure.operator(cells) for structure in structures]
         self._periods = max((operator.periods for operator in self._operators), key=len)
-        self._independent = all(operator is IDENTITY for operator in self._operators)
+        self.independent = all(operator is IDENTITY for operator in self._operators)
 
     def phi(self, factor: np.ndarray | None) -> np.ndarray:
         return self._phi if factor is None else self._phi * factor
@@ -89,7 +91,7 @@ class _Copula:
     ) -> np.ndarray | None:
         if shared is not None:
             normals, by_period = self._cells.pick(shared[0]), shared[1][self._periods]
-        elif self._independent:
+        elif self.independent:
             return None
         else:
             normals, by_period = (rng.standard_normal((len(part), n)) for part in (self._cells, self._periods))
@@ -126,6 +128,10 @@ class Sampler:
         self._past, self._future = (
             _Copula(cells, self.structures, fit._column_phi) for cells in (setting.past, setting.future)
         )
+        one_scale = fit.power == 1 and fit.phi > 0 and not np.ptp(fit._column_phi)
+        # Drawing the cells later would run the estimator again, which is dear if it is a user's function.
+        summable = one_scale and type(plan.noise) is Gamma and self._future.independent and self.estimator.thread_safe
+        self._sums = GammaSums(setting.future, fit.triangle.shape[0]) if summable else None
         self.past_noise: Noise | ResidualPool = plan.noise
         if plan.method == "residual":
             residuals = free_residuals(fit, plan.adjustment)[1]
@@ -148,10 +154,18 @@ class Sampler:
             means = means + self._shift
         return Steps(candidate, phi_factor, normals, past, means, degenerate | ~np.isfinite(means.sum(axis=0)))
 
-    def add_future(self, steps: Steps, rng: np.random.Generator, shared: SharedNormals | None) -> None:
+    def add_future(
+        self, steps: Steps, rng: np.random.Generator, shared: SharedNormals | None, cells: bool = True
+    ) -> None:
         """Draw the future around the projected means, independently of the pseudo-past."""
         if not self.plan.process:
             steps.future = steps.means
+            return
+        if self._sums is not None and shared is None:
+            scale = self.plan.fit.phi * (1.0 if steps.phi_factor is None else steps.phi_factor)
+            totals = self._sums.totals(steps.means, scale, rng)
+            steps.future_by_origin = totals[0] - totals[1]
+            steps.future = self._sums.cells(totals, steps.means, scale, rng) if cells else None
             return
         n = steps.means.shape[1]
         steps.future_normals = normals = self._future.normals(rng, n, steps.candidate, shared)

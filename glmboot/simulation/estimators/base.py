@@ -60,9 +60,10 @@ class Estimator:
 
     def __repr__(self) -> str:
         """The call that makes this estimator, without the arguments that are at their defaults."""
+        known: tuple[Any, ...] = fields(self) if is_dataclass(self) else ()
         given = [
             f"{field.name}={_brief(getattr(self, field.name))}"
-            for field in (fields(self) if is_dataclass(self) else ())
+            for field in known
             if repr(getattr(self, field.name)) != repr(field.default)
         ]
         return f"{type(self).__name__}({', '.join(given)})"
