@@ -6,6 +6,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -13,9 +14,22 @@ from threadpoolctl import ThreadpoolController
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
+_confined: ContextVar[bool] = ContextVar("confined", default=False)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For a task that runs beside others: work inside it sees one core, and so starts no threads by default."""
+    token = _confined.set(True)
+    try:
+        yield
+    finally:
+        _confined.reset(token)
 
 
 def available_cores() -> int:
+    if _confined.get():
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
