@@ -18,7 +18,7 @@ from glmboot.simulation import (
     bootstrap,
     simulate_triangles,
 )
-from glmboot.triangles import Triangle, read_triangle, read_triangles
+from glmboot.triangles import Claims, Triangle, read_triangle, read_triangles
 
 __version__ = "0.1.0"
 
@@ -30,6 +30,7 @@ __all__ = [
     "Calendar",
     "CapeCod",
     "ChainLadder",
+    "Claims",
     "Estimator",
     "Exchangeable",
     "Fit",

@@ -1,0 +1,122 @@
+"""Columns of dates in a table of claims, and the valuation date."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from glmboot.errors import InputError
+from glmboot.triangles.dates import Span, parse_dates, settle_parts
+from glmboot.triangles.text import is_blank, shown
+
+Where = Callable[[int], str]
+
+MONTHS_BEFORE_1970 = 1970 * 12
+_EARLIEST, _LATEST = np.datetime64("1800-01-01"), np.datetime64("2199-12-31")
+
+
+class Dates(NamedTuple):
+    """The first and last day that each cell covers, NaT where it is blank, and the months in a cell: 0 for days."""
+
+    first: np.ndarray
+    last: np.ndarray
+    months: int = 0
+
+
+def month_of(days: Any) -> np.ndarray:
+    """Months from January of year 0."""
+    return np.asarray(days).astype("datetime64[M]").astype(np.int64) + MONTHS_BEFORE_1970
+
+
+def first_day(months: Any) -> np.ndarray:
+    return (np.asarray(months, dtype=np.int64) - MONTHS_BEFORE_1970).astype("datetime64[M]").astype("datetime64[D]")
+
+
+def end_of_day(day: np.datetime64) -> float:
+    """The moment at which the day ends, in months from the start of year 0."""
+    month = int(month_of(day))
+    return Span(month, 0, int((day - first_day(month)).astype(int)) + 1).end
+
+
+def _days(spans: Sequence[Span]) -> tuple[np.ndarray, np.ndarray]:
+    start, months, day = np.array(spans, dtype=np.int64).reshape(-1, 3).T
+    first = first_day(start) + np.maximum(day - 1, 0)
+    return first, np.where(months > 0, first_day(start + months) - 1, first)
+
+
+def read_day(name: str, value: Any, date_format: str | None, *, last: bool) -> np.datetime64:
+    """An argument's day. A year, quarter or month stands for its last or its first."""
+    try:
+        span = None if is_blank(value) else parse_dates([value], date_format=date_format)[0]
+    except InputError as error:
+        raise InputError(f"{name}: {error} Or write it as '2017-12-31'.") from None
+    if span is None:
+        raise InputError(f"{name}={value!r} is not a date. Give one such as '2017-12-31'.")
+    return _days([span])[last][0]
+
+
+def read_dates(columns: Mapping[str, pd.Series], where: Where, date_format: str | None) -> dict[str, Dates]:
+    """Each column's dates by its role. Any of the columns may show whether days come first."""
+    spelled = {
+        role: pd.factorize(cells.to_numpy(dtype=object)) for role, cells in columns.items() if cells.dtype.kind != "M"
+    }
+    others = [cell for _, distinct in spelled.values() for cell in distinct]
+    dates = {}
+    for role, cells in columns.items():
+        if role in spelled:
+            dates[role] = _parsed(role, *spelled[role], others, where, date_format)
+        else:
+            days = pd.DatetimeIndex(cells).tz_localize(None).to_numpy().astype("datetime64[D]")
+            dates[role] = Dates(days, days)
+        if (wild := (dates[role].first < _EARLIEST) | (dates[role].first > _LATEST)).any():
+            raise InputError(
+                f"The {role} date in {where(int(wild.argmax()))} is {dates[role].first[wild][0]}, which is not between "
+                "1800 and 2199. Correct it, or leave it blank if it stands for no date."
+            )
+    return dates
+
+
+def _parsed(
+    role: str, codes: np.ndarray, distinct: np.ndarray, others: list[Any], where: Where, date_format: str | None
+) -> Dates:
+    filled = np.flatnonzero([not is_blank(cell) and shown(cell) != "'-'" for cell in distinct])
+    cells = list(distinct[filled])
+
+    def place(position: int) -> str:
+        return f"The {role} date in {where(int((codes == filled[position]).argmax()))}"
+
+    try:
+        found = parse_dates(cells, date_format=date_format, others=others)
+    except InputError as error:
+        culprit = next((position for position, cell in enumerate(cells) if shown(cell) in str(error)), None)
+        raise InputError(f"{f'The {role} dates' if culprit is None else place(culprit)}: {error}") from None
+    spans = [span for span in found if span]
+    if len(spans) < len(found):
+        position = found.index(None)
+        raise InputError(
+            f"{place(position)} is {shown(cells[position])}, which is not a date. Correct it, or pass the layout of "
+            "the dates as date_format=."
+        )
+    lengths = np.array([span.months for span in spans], dtype=int)
+    months = int(np.bincount(lengths, minlength=1).argmax())
+    if (odd := np.flatnonzero(lengths != months)).size:
+        usual = cells[(lengths == months).argmax()]
+        raise InputError(
+            f"{place(odd[0])} is {shown(cells[odd[0]])}, and others are like {shown(usual)}. "
+            "Give all as days, or all as periods of one length."
+        )
+    if months == 1:
+        try:
+            settle_parts(cells, spans, None, "")
+        except InputError:
+            raise InputError(
+                f"{place(0)} is {shown(cells[0])}, and none ends above 4, so they may be months or quarters. Write "
+                "them as days, or as '2019Q1' or 'Jan 2019'."
+            ) from None
+    # One more entry serves the code -1 of a missing value.
+    first, last = np.full((2, len(distinct) + 1), np.datetime64("NaT", "D"))
+    first[filled], last[filled] = _days(spans)
+    return Dates(first[codes], last[codes], months)
