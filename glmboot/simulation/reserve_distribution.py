@@ -240,6 +240,12 @@ class ReserveDistribution(Displayed, Exported):
             )
         return draws
 
+    def _with_record(self, settings: Mapping[str, Any], warnings: Iterable[GlmbootWarning]) -> ReserveDistribution:
+        """The same draws with more settings, and with these warnings in place of their own."""
+        result = type(self).__new__(type(self))
+        result.__setstate__({**vars(self), "_settings": {**settings, **self._settings}, "warnings": tuple(warnings)})
+        return result
+
     def _steps(self, purpose: str) -> LineDraws:
         if not isinstance(draws := self.cell_draws(purpose), LineDraws):
             raise InputError(f"{purpose} needs the bootstrap's own steps. Do it on the result of bootstrap, unchanged.")
