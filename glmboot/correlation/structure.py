@@ -44,6 +44,21 @@ class Operator:
 IDENTITY = Operator()
 
 
+class _Weakened(Operator):
+    def __init__(self, operator: Operator, strength: float) -> None:
+        self._operator, self._strength = operator, strength
+
+    def solve(self, values: np.ndarray) -> np.ndarray:
+        return values + self._strength * (self._operator.solve(values) - values)
+
+
+def weakened(operator: Operator, strength: float) -> Operator:
+    """A working correlation, for solving only, whose inverse lies this far from the identity to the operator's."""
+    if strength == 1 or operator is IDENTITY:
+        return operator
+    return _Weakened(operator, strength) if strength else IDENTITY
+
+
 class DenseOperator(Operator):
     def __init__(self, matrix: np.ndarray) -> None:
         try:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from glmboot.correlation import Operator
 from glmboot.correlation.cells import summing_matrix
-from glmboot.correlation.structure import IDENTITY
+from glmboot.correlation.structure import IDENTITY, weakened
 
 _LARGEST_STEP = 1.5
 _SMALLEST_MULTIPLIER = 1e-4
@@ -126,7 +126,9 @@ class Equations:
             trial = means[:, pending]
             for stage in range(1, attempt.stages + 1):
                 closeness = tolerance if stage == attempt.stages else 1e-2
-                done = self._iterate(amounts[:, pending], trial, operator, stage / attempt.stages, attempt, closeness)
+                done = self._iterate(
+                    amounts[:, pending], trial, weakened(operator, stage / attempt.stages), attempt, closeness
+                )
             means[:, pending[done]] = trial[:, done]
             solved.append(pending[done])
             pending = pending[~done]
@@ -137,7 +139,6 @@ class Equations:
         amounts: np.ndarray,
         means: np.ndarray,
         operator: Operator,
-        strength: float,
         attempt: _Attempt,
         tolerance: float,
     ) -> np.ndarray:
@@ -147,7 +148,7 @@ class Equations:
         for _ in range(attempt.iterations):
             before, observed = means[:, going], amounts[:, going]
             after = self._balance_levels(observed, before) if operator is IDENTITY else before
-            change = self.design @ self._step(observed, after, operator, strength, attempt.newton)
+            change = self.design @ self._step(observed, after, operator, attempt.newton)
             longest = np.abs(change[self.active]).max(axis=0)
             after = after * np.exp(change * np.minimum(attempt.damping, _LARGEST_STEP / longest))
             means[:, going] = after
@@ -170,24 +171,19 @@ class Equations:
             means = means * np.copysign(np.maximum(np.abs(multiplier), _SMALLEST_MULTIPLIER), multiplier)[level]
         return means
 
-    def _step(
-        self, amounts: np.ndarray, means: np.ndarray, operator: Operator, strength: float, newton: bool
-    ) -> np.ndarray:
-        def whiten(values: np.ndarray) -> np.ndarray:
-            return operator.solve(values) if strength == 1 else values + strength * (operator.solve(values) - values)
-
+    def _step(self, amounts: np.ndarray, means: np.ndarray, operator: Operator, newton: bool) -> np.ndarray:
         (n_cells, n_parameters), half = self.x.shape, self.power / 2
         fitted = means[self.active] * self.share[:, None]
         spread = np.abs(fitted) ** half
         residuals = (amounts - fitted) / spread
         left = equation_signs(fitted, self.power) * np.abs(fitted) / spread
         right = fitted / spread + newton * half * residuals
-        terms = left * whiten(residuals)
+        terms = left * operator.solve(residuals)
         curvature = -(1 - half) * newton * terms
         if operator is IDENTITY:
             jacobian = self._products @ (curvature + left * right)
         else:
-            whitened = whiten((self.dense_x[:, :, None] * right[:, None]).reshape(n_cells, -1))
+            whitened = operator.solve((self.dense_x[:, :, None] * right[:, None]).reshape(n_cells, -1))
             weighted = whitened.reshape(n_cells, n_parameters, -1) * left[:, None]
             jacobian = (self._transposed @ weighted.reshape(n_cells, -1)).reshape(n_parameters**2, -1)
             jacobian += self._products @ curvature

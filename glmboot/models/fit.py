@@ -44,6 +44,9 @@ class Fit(Displayed, Exported):
         The underlying result, on the active cells. Where a mean is negative it holds the absolute value, so read
         standard errors from this fit instead.
     warnings : tuple of GlmbootWarning
+    working_strength : float
+        1, unless the GEE's equations had no sound solution and the means were solved under a weaker correlation.
+        Phi, the errors and the bootstrap always use the whole correlation.
     """
 
     kind: str
@@ -55,6 +58,7 @@ class Fit(Displayed, Exported):
     _space: ResidualSpace
     _column_phi: np.ndarray
     warnings: tuple[GlmbootWarning, ...] = ()
+    working_strength: float = 1.0
 
     converged = True
     """Always true: a fit that does not converge raises a FitError that says why."""
@@ -87,7 +91,7 @@ class Fit(Displayed, Exported):
 
     @cached_property
     def _precision(self) -> Precision:
-        return Precision(self._means, self.structure, self._column_phi)
+        return Precision(self._means, self.structure, self._column_phi, self.working_strength)
 
     def _square(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values.copy(), self.triangle.origins, self.triangle.developments)
@@ -217,6 +221,8 @@ class Fit(Displayed, Exported):
         if self.kind == "GEE":
             facts["correlation"] = self.structure.name
             facts["rho"] = f"{self.rho:.3f}, {'fixed' if self.rho_estimate is None else self.rho_estimate.method}"
+            if self.working_strength < 1:
+                facts["working strength"] = self.working_strength
             if getattr(self.structure, "decay", None) is not None:
                 facts["decay"] = self.structure.decay  # type: ignore[attr-defined]
         if self.rho_estimate is not None and self.rho_estimate._profile is not None:

@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from glmboot.correlation import Cells, Independence, Structure, as_structure
 from glmboot.correlation.matrices import CellMatrix
-from glmboot.correlation.structure import IDENTITY
 from glmboot.errors import (
     AssumptionWarning,
     DataWarning,
-    FitError,
     GlmbootWarning,
     InputError,
-    InstabilityWarning,
     NegativeMeanWarning,
     check_choice,
     issue,
     listing,
 )
+from glmboot.models.correlated_means import solve_correlated
 from glmboot.models.fit import Fit
 from glmboot.models.means import Means, solve_means
-from glmboot.models.precision import Precision
 from glmboot.models.residual_space import ResidualSpace
 from glmboot.models.rho import estimate_from
 from glmboot.models.rho_estimate import RhoEstimate
@@ -155,22 +151,12 @@ def glm_from(space: ResidualSpace) -> Fit:
 def gee_from(space: ResidualSpace, structure: Structure, estimate: RhoEstimate | None) -> Fit:
     from glmboot.models.statsmodels_fits import run_gee
 
-    means, operator = space.means, structure.operator(space.cells)
-    if operator is not IDENTITY:
-        square, converged = means.equations.solve(means.targets[:, None], means.square.ravel(), operator)
-        if not converged[0]:
-            origin, development = space.cells.labels(means.triangle)[np.abs(means.fitted).argmin()]
-            raise FitError(
-                f"The GEE did not converge with {structure.name} rho = {structure.rho:.2f}. Some means are tiny "
-                f"beside the noise (the smallest is at origin {origin}, development {development}), and the "
-                "correlation drives them to zero. Use a smaller rho, or bootstrap(fit_glm(...), correlation=...)."
-            )
-        means = means.with_square(square)
+    operator = structure.operator(space.cells)
     phi, column_phi = space.phi(operator)
-    means, result = run_gee(means, structure, phi)
-    fit = Fit("GEE", phi, structure, estimate, result, means, space, column_phi)
-    notes = (*_notes_on_means(means, phi), *notes_on_correlation(means.triangle, structure, estimate))
-    return replace(fit, warnings=(*notes, *_notes_on_stability(fit)))
+    means, strength, notes = solve_correlated(space, operator)
+    means, result = run_gee(means, structure, strength, phi)
+    notes = [*_notes_on_means(means, phi), *notes_on_correlation(means.triangle, structure, estimate), *notes]
+    return Fit("GEE", phi, structure, estimate, result, means, space, column_phi, tuple(notes), strength)
 
 
 def _notes_on_means(means: Means, phi: float) -> tuple[GlmbootWarning, ...]:
@@ -197,19 +183,3 @@ def _notes_on_means(means: Means, phi: float) -> tuple[GlmbootWarning, ...]:
             )
         )
     return tuple(notes)
-
-
-def _notes_on_stability(fit: Fit) -> list[GlmbootWarning]:
-    """Both fits estimate one reserve, and in theory they differ by less than the GLM's own error."""
-    independent = fit._space.means
-    reserve = float((independent.square * future_share(fit.triangle)).sum())
-    error = np.sqrt(Precision(independent, Independence(), fit._space.phi()[1]).parameter_covariance.sum())
-    if abs(fit.total_reserve - reserve) <= 2 * error + 1e-6 * np.abs(independent.square).sum():
-        return []
-    return [
-        InstabilityWarning(
-            f"The GEE's reserve, {fit.total_reserve:,.0f}, is more than two standard errors from the GLM's, "
-            f"{reserve:,.0f}. A strong correlation does this when some means are small beside the noise. Check it "
-            "against bootstrap(fit_glm(...), correlation=...), which keeps the GLM's means."
-        )
-    ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from glmboot.correlation import Cells, Structure
 from glmboot.correlation.cells import summing_matrix
+from glmboot.correlation.structure import weakened
 from glmboot.models.equations import equation_signs
 from glmboot.models.means import Means
 from glmboot.models.specification import future_share
@@ -16,11 +17,11 @@ from glmboot.models.specification import future_share
 class Precision:
     """The coefficients' error is ``influence.T @ r``, for standardised cell errors r with covariance D R D."""
 
-    def __init__(self, means: Means, structure: Structure, column_phi: np.ndarray) -> None:
+    def __init__(self, means: Means, structure: Structure, column_phi: np.ndarray, strength: float = 1.0) -> None:
         self._means, self._structure, self._column_phi = means, structure, column_phi
         self._operator = structure.operator(means.cells)
         weights = equation_signs(means.fitted, means.specification.power) * np.abs(means.fitted) / means.spread
-        scores = self._operator.solve(means.equations.dense_x * weights[:, None])
+        scores = weakened(self._operator, strength).solve(means.equations.dense_x * weights[:, None])
         self._influence = scores @ np.linalg.inv(means.tangent.T @ scores)
         self._scale = np.sqrt(column_phi[means.cells.column])[:, None]
 

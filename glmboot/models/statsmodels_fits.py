@@ -19,6 +19,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from glmboot.correlation import Cells, Structure
+from glmboot.correlation.structure import weakened
 from glmboot.errors import FitError
 from glmboot.models.deviance import unit_deviance
 from glmboot.models.equations import equation_signs
@@ -37,9 +38,9 @@ class _QuasiTweedie(families.Tweedie):
 class _WorkingCorrelation(cov_struct.CovStruct):
     """A fixed glmboot structure as a statsmodels covariance structure."""
 
-    def __init__(self, structure: Structure, cells: Cells, signs: np.ndarray) -> None:
+    def __init__(self, structure: Structure, strength: float, cells: Cells, signs: np.ndarray) -> None:
         super().__init__()
-        self.structure, self.cells, self.signs = structure, cells, signs
+        self.structure, self.strength, self.cells, self.signs = structure, strength, cells, signs
         self.dep_params = structure.rho
         self._operators: dict[int, Any] = {}
 
@@ -50,13 +51,13 @@ class _WorkingCorrelation(cov_struct.CovStruct):
         pass
 
     def covariance_matrix(self, endog_expval: np.ndarray, index: int) -> tuple[np.ndarray, bool]:
-        members = self._members(index)
-        return self.structure.matrix(self.cells[members]) * np.outer(self.signs[members], self.signs[members]), True
+        size = len(endog_expval)
+        return np.linalg.inv(self.covariance_matrix_solve(endog_expval, index, np.ones(size), [np.eye(size)])[0]), True
 
     def covariance_matrix_solve(self, expval: np.ndarray, index: int, stdev: np.ndarray, rhs: Any) -> list[np.ndarray]:
         members = self._members(index)
         if index not in self._operators:
-            self._operators[index] = self.structure.operator(self.cells[members])
+            self._operators[index] = weakened(self.structure.operator(self.cells[members]), self.strength)
         scale = (self.signs[members] / stdev)[:, None]
         solve = self._operators[index].solve
         return [(scale * solve(scale * side.reshape(len(members), -1))).reshape(side.shape) for side in rhs]
@@ -105,10 +106,10 @@ def run_glm(means: Means) -> tuple[Means, Any]:
     return _confirmed(means, start, result)
 
 
-def run_gee(means: Means, structure: Structure, phi: float) -> tuple[Means, Any]:
+def run_gee(means: Means, structure: Structure, strength: float, phi: float) -> tuple[Means, Any]:
     """The means and the result of statsmodels' GEE, with the correlation and phi held fixed."""
     power, start = means.specification.power, means.coefficients
-    working = _WorkingCorrelation(structure, means.cells, equation_signs(means.fitted, power))
+    working = _WorkingCorrelation(structure, strength, means.cells, equation_signs(means.fitted, power))
     clusters = means.cells.row if structure.within_origin else np.zeros(len(means.cells), dtype=int)
     # Statsmodels judges convergence on the absolute score, so the tolerance has to carry the currency unit.
     tolerance = 1e-8 * float(np.linalg.norm(abs(means.equations.x).T @ np.abs(means.fitted) ** (2 - power)))

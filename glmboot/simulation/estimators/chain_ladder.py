@@ -101,10 +101,14 @@ class Developer:
         self._weights = [_link_weights(method, setting.order[:size]) for size in setting.column_sizes[1:]]
         self._rank = np.argsort(setting.order)
         self._rounding = 1e-12 * np.abs(setting.expected).max()
-        _, before, added = self._sums(setting.complete(setting.expected)[0])
+        fitted = setting.complete(setting.expected)[0]
+        _, before, added = self._sums(fitted)
         estimated = (np.abs(added) > self._rounding) & np.isnan(self._selected)[:, None]
         self._fitted_before, self._fitted_after = before * estimated, (before + added) * estimated
         self._tail = None if method.tail is None else method.tail.prepare(setting, self.actual_factors())
+        self._fitted_so_far = np.zeros((len(self._rank), 1))
+        with np.errstate(all="ignore"):
+            self._fitted_so_far = np.nan_to_num(self.of_complete(fitted, None).developed, posinf=0, neginf=0)
 
     def _sums(self, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each origin's total, and for each factor the weighted cumulative sum before it and the sum added."""
@@ -130,27 +134,32 @@ class Developer:
         with np.errstate(all="ignore"):
             return 1 / self._reciprocal_factors(*self._sums(self._setting.complete(self._setting.actual)[0])[1:])[:, 0]
 
-    def divisors_collapsed(self, completed: np.ndarray) -> np.ndarray:
-        return collapsed(self._sums(completed)[1], self._fitted_before)
-
     def __call__(self, amounts: np.ndarray, rng: np.random.Generator | None) -> Development:
-        completed, degenerate = self._setting.complete(amounts)
+        completed, unsolved = self._setting.complete(amounts)
+        found = self.of_complete(completed, rng)
+        found.degenerate[unsolved] = True
+        return found
+
+    def of_complete(self, completed: np.ndarray, rng: np.random.Generator | None) -> Development:
         latest, before, added = self._sums(completed)
-        degenerate |= collapsed(before, self._fitted_before)
+        degenerate = collapsed(before, self._fitted_before)
         if self._reciprocal:
             degenerate |= collapsed(before + added, self._fitted_after)
         ratios, last = self._reciprocal_factors(before, added), len(before) + 1
         # Row k is the part developed after k columns. Working backward keeps a first column of zeros finite.
-        developed = np.ones((self._setting.n_columns + 1, amounts.shape[1]))
+        developed = np.ones((self._setting.n_columns + 1, completed.shape[1]))
         developed[0] = 0.0
         if self._tail is not None:
-            parts, collapsed_tail = self._tail(rng, amounts.shape[1])
+            parts, collapsed_tail = self._tail(rng, completed.shape[1])
             grown = 1 + parts.cumsum(axis=0)
             developed[last], developed[last + 1 : last + 1 + len(parts)] = 1 / grown[-1], grown / grown[-1]
             degenerate |= collapsed_tail
         for column in range(last - 1, 0, -1):
             np.multiply(developed[column + 1], ratios[column - 1], out=developed[column])
-        return Development(latest, developed[self._setting.lengths], developed[1:] - developed[:-1], degenerate)
+        so_far = developed[self._setting.lengths]
+        # The ultimate divides by the part developed, which catches several large factors in a row.
+        degenerate |= collapsed(so_far, self._fitted_so_far)
+        return Development(latest, so_far, developed[1:] - developed[:-1], degenerate)
 
 
 def _link_weights(method: ChainLadder, rows: np.ndarray) -> np.ndarray | None:

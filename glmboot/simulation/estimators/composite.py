@@ -31,7 +31,7 @@ class Refit(Estimator):
         def project(amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
             means, degenerate = setting.refit(amounts)
             if develop is not None:
-                degenerate |= develop.divisors_collapsed(means[in_past])
+                degenerate |= develop.of_complete(means[in_past], None).degenerate
             return means[in_square] * share, degenerate
 
         return project

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from glmboot.correlation import Cells, Independence, Structure
-from glmboot.correlation.structure import IDENTITY
+from glmboot.correlation import Cells
+from glmboot.correlation.structure import IDENTITY, weakened
 from glmboot.errors import GlmbootWarning
 from glmboot.models import Fit
 from glmboot.models.means import Means, solve_means
@@ -48,9 +48,10 @@ class Setting:
     """
 
     def __init__(self, data: Triangle | Fit | Means, tail_periods: int = 0) -> None:
-        self.structure: Structure = Independence()
+        self._working = IDENTITY
         if isinstance(data, Fit):
-            self.means, self._independent, self.structure = data._means, data._space.means, data.structure
+            self.means, self._independent = data._means, data._space.means
+            self._working = weakened(data.structure.operator(self.means.cells), data.working_strength)
         else:
             self.means = self._independent = data if isinstance(data, Means) else solve_means(data, Specification())
         self.triangle = triangle = self.means.triangle
@@ -78,7 +79,7 @@ class Setting:
         means = self.means if correlated else self._independent
         if amounts is self.actual:
             return means.square.reshape(-1, 1), np.zeros(1, dtype=bool)
-        operator = self.structure.operator(means.cells) if correlated else IDENTITY
+        operator = self._working if correlated else IDENTITY
         solved, converged = means.equations.solve(amounts[self._active], means.square.ravel(), operator, 1e-7)
         return solved, ~converged
 
