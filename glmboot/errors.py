@@ -6,7 +6,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
@@ -104,6 +104,18 @@ def listing(labels: Iterable[object], most: int = 6) -> str:
     names = [str(label) for label in labels]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def merged(notes: Mapping[Any, Sequence[GlmbootWarning]]) -> list[GlmbootWarning]:
+    """Each warning once, led by the names that it concerns unless it concerns them all."""
+    concerned: dict[tuple[type[GlmbootWarning], str], list[Any]] = {}
+    for name, listed in notes.items():
+        for warning in listed:
+            concerned.setdefault((type(warning), str(warning)), []).append(name)
+    return [
+        kind(text if len(names) == len(notes) else f"{listing(names)}: {text}")
+        for (kind, text), names in concerned.items()
+    ]
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:

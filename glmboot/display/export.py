@@ -18,8 +18,7 @@ def _inert(value: object) -> object:
     return f"'{value}" if risky and not _PLAIN_NUMBER.fullmatch(str(value)) else value
 
 
-def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> str | None:
-    """Write the frame to ``path``, or return its text when there is no path."""
+def inert_frame(frame: pd.DataFrame) -> pd.DataFrame:
     safe = frame.copy()
     for position, dtype in enumerate(frame.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
@@ -27,8 +26,13 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str] | None = None) -
     safe = safe.rename(index=_inert, columns=_inert)
     safe.index = safe.index.set_names([_inert(name) for name in safe.index.names])
     safe.columns = safe.columns.set_names([_inert(name) for name in safe.columns.names])
+    return safe
+
+
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> str | None:
+    """Write the frame to ``path``, or return its text when there is no path."""
     try:
-        return safe.to_csv(path)
+        return inert_frame(frame).to_csv(path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error}. Give a path in a folder that you can write to.") from error
 

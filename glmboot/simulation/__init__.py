@@ -1,6 +1,7 @@
 """One batched engine: noise, pseudo-triangles, an estimator, process noise, and the reserve distribution."""
 
 from glmboot.simulation.bootstrapping import bootstrap
+from glmboot.simulation.comparison import compare, compare_structures
 from glmboot.simulation.estimators import (
     Benktander,
     Blend,
@@ -11,6 +12,7 @@ from glmboot.simulation.estimators import (
     Refit,
     Tail,
 )
+from glmboot.simulation.lines import Portfolio, bootstrap_lines, join_lines, line_correlation
 from glmboot.simulation.noise import Noise
 from glmboot.simulation.reserve_distribution import ReserveDistribution
 from glmboot.simulation.synthetic import simulate_triangles
@@ -23,9 +25,15 @@ __all__ = [
     "ChainLadder",
     "Estimator",
     "Noise",
+    "Portfolio",
     "Refit",
     "ReserveDistribution",
     "Tail",
     "bootstrap",
+    "bootstrap_lines",
+    "compare",
+    "compare_structures",
+    "join_lines",
+    "line_correlation",
     "simulate_triangles",
 ]

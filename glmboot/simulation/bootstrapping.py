@@ -130,7 +130,8 @@ def distributions_of(engine: Engine) -> list[ReserveDistribution]:
             *notes_on_correlation(draws.triangle, plan.structure, plan.rho_estimate),
             *draws.sampler.setting.notes,
         ]
-        notes += notes_on_draws(totals.by_origin.sum(axis=0), redrawn)
+        total = totals.by_origin.sum(axis=0)
+        notes += [*notes_on_draws(total, redrawn), *_notes_on_bias(total, float(draws.sampler.point.sum()))]
         unique = {str(note): note for note in (*notes, *plan.fit.warnings)}
         settings = _settings(plan, draws.batches.seed)
         results.append(ReserveDistribution.from_cells(draws, totals, latest, settings, unique.values(), redrawn))
@@ -170,6 +171,17 @@ def _amounts_to_date(fit: Fit) -> tuple[np.ndarray, list[GlmbootWarning]]:
         "fitted means there. The reserves are not affected."
     )
     return latest, [note]
+
+
+def _notes_on_bias(total: np.ndarray, estimate: float) -> list[GlmbootWarning]:
+    if abs(total.mean() - estimate) <= max(abs(estimate) / 2, 5 * total.std() / len(total) ** 0.5):
+        return []
+    return [
+        InstabilityWarning(
+            f"The draws' mean, {total.mean():,.0f}, is far from the estimate, {estimate:,.0f}: the noise is so large "
+            "that dividing by noisy sums biases it. Use a smaller rho, selected factors or an exposure method."
+        )
+    ]
 
 
 def notes_on_draws(total: np.ndarray, redrawn: int) -> list[GlmbootWarning]:

@@ -258,6 +258,16 @@ class ReserveDistribution(Displayed, Exported):
         warnings = (*self.warnings, *issue(notes))
         return self.from_cells(draws, Totals.of(draws), latest, settings, warnings, self.n_degenerate)
 
+    def _reordered(self, order: np.ndarray) -> ReserveDistribution:
+        """The same draws in another order. Cells cannot be drawn again in that order."""
+        result, periods = type(self).__new__(type(self)), self._calendar()
+        origins, periods = (
+            (self._by_origin[0][:, order], self._by_origin[1]),
+            periods and (periods[0][:, order], periods[1]),
+        )
+        result._store(origins, periods, self._latest, self._settings, self.warnings, self.n_degenerate, None)
+        return result
+
     def discounted(self, rate: Any, *, periods_per_year: int | None = None) -> ReserveDistribution:
         """Present values at the valuation date, with each payment in the middle of its period.
 

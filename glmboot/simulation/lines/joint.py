@@ -1,0 +1,167 @@
+"""Simulating lines together. A link relates their normals, and leaves each line's own distribution as it was."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from glmboot.display.table import AnnotatedFrame
+from glmboot.errors import FitError, InputError, check_choice, check_count, issue, listing, merged, seed_sequence
+from glmboot.models import Fit
+from glmboot.simulation.bootstrapping import distributions_of, make_plan
+from glmboot.simulation.engine import Engine, Link
+from glmboot.simulation.lines.portfolio import Portfolio, between_lines, named_lines, square_root
+from glmboot.simulation.sampler import Sampler, SharedNormals, free_residuals
+
+_FEWEST_COMMON_CELLS = 6
+_OPTIONS = ("method", "distribution", "adjustment", "correlation", "estimator", "process", "uncertainty")
+
+
+def _aligned(fits: Any) -> dict[Hashable, Fit]:
+    lines = named_lines("fits", fits, Fit)
+    first = next(iter(lines.values())).triangle
+    for name, fit in lines.items():
+        own = fit.triangle
+        same_periods = np.array_equal(own.calendar_periods, first.calendar_periods)
+        if not (same_periods and own.origins.equals(first.origins) and own.valuation_period == first.valuation_period):
+            raise InputError(
+                f"Line {name!r} has other origins, development periods or valuation than the first. Cut the "
+                "triangles alike, or bootstrap them apart and use join_lines."
+            )
+    return lines
+
+
+def _common_residuals(fits: Mapping[Hashable, Fit]) -> np.ndarray:
+    """(lines, cells) standardised residuals, at the cells where every line has one."""
+    found = [free_residuals(fit, "hat") for fit in fits.values()]
+    width = next(iter(fits.values())).triangle.shape[1]
+    positions = [cells.row * width + cells.column for cells, _ in found]
+    common = reduce(np.intersect1d, positions)
+    if len(common) < _FEWEST_COMMON_CELLS:
+        raise FitError(f"The lines share only {len(common)} cells with residuals. Use link='calendar' or join_lines.")
+    return np.array([values[np.searchsorted(own, common)] for own, (_, values) in zip(positions, found, strict=True)])
+
+
+def line_correlation(fits: Any) -> AnnotatedFrame:
+    """The rank correlation between lines of their residuals in the same cells.
+
+    Parameters
+    ----------
+    fits : dict or list of Fit
+        Of triangles with the same origins, development periods and valuation.
+    """
+    lines = _aligned(fits)
+    residuals, names = _common_residuals(lines), pd.Index(list(lines), name="line", tupleize_cols=False)
+    table = pd.DataFrame(residuals.T, columns=names).corr(method="spearman")
+    error = min(residuals.shape[1], *(fit.df_resid for fit in lines.values())) ** -0.5
+    remark = (
+        f"From {residuals.shape[1]} cells, with a standard error of about {error:.2f}. This is the correlation of "
+        "cells; that of reserves is larger when the lines share calendar effects."
+    )
+    return AnnotatedFrame.of(table, "Rank correlation of the lines' residuals", [remark])
+
+
+def _grid(samplers: Sequence[Sampler]) -> tuple[tuple[int, int], int]:
+    """The shape of the widest square, tails included, and its number of calendar periods."""
+    settings = [sampler.setting for sampler in samplers]
+    shape = settings[0].triangle.shape[0], max(each.n_columns for each in settings)
+    return shape, 1 + max(int(max(each.future.calendar.max(), each.past.calendar.max())) for each in settings)
+
+
+@dataclass(frozen=True, eq=False)
+class _Synchronised:
+    """Every line takes the residual of the same cell. Its rank, spread evenly over its step, gives a normal."""
+
+    ranks: np.ndarray
+
+    def draw(self, rng: np.random.Generator, samplers: Sequence[Sampler], past: bool, n: int) -> list[SharedNormals]:
+        (shape, n_periods), size = _grid(samplers), self.ranks.shape[1]
+        parts = []
+        for wanted in ((*shape, n), (n_periods, n)):
+            uniforms = self.ranks[:, rng.integers(size, size=wanted)] + rng.uniform(
+                1e-12, 1 - 1e-12, (len(samplers), *wanted)
+            )
+            parts.append(special.ndtri(uniforms / size))
+        return list(zip(*parts, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class _SharedCalendar:
+    """What is common to a diagonal, its calendar effect and the mean of its cells' noise, correlates between lines."""
+
+    root: np.ndarray
+
+    def draw(self, rng: np.random.Generator, samplers: Sequence[Sampler], past: bool, n: int) -> list[SharedNormals]:
+        shape, n_periods = _grid(samplers)
+        effects, common = (
+            np.tensordot(self.root, rng.standard_normal((len(samplers), n_periods, n)), 1) for _ in range(2)
+        )
+        shared = []
+        for line, sampler in enumerate(samplers):
+            cells = sampler.setting.past if past else sampler.setting.future
+            diagonals, noise, square = cells.by_calendar, rng.standard_normal((len(cells), n)), np.zeros((*shape, n))
+            sizes = diagonals.sizes[:, None]
+            new_mean = common[line, diagonals.keys] / np.sqrt(sizes) - diagonals.sum(noise) / sizes
+            square[cells.row, cells.column] = noise + new_mean[diagonals.index]
+            shared.append((square, effects[line]))
+        return shared
+
+
+def bootstrap_lines(
+    fits: Any,
+    n_sims: int = 10_000,
+    *,
+    link: str = "synchronised",
+    between: Any = None,
+    rng: Any = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Portfolio:
+    """Bootstrap several lines at once, with dependence between them in both the pseudo-past and the future.
+
+    Parameters
+    ----------
+    fits : dict or list of Fit
+        Of triangles with the same origins, development periods and valuation.
+    n_sims : int
+    link : {"synchronised", "calendar"}
+        "synchronised" resamples the same cells in every line, which carries over the dependence of their residuals.
+        "calendar" gives the lines the same calendar effects.
+    between : float or matrix, optional
+        For "calendar": the correlation of the lines' calendar effects, by default 1.
+    rng, workers, **options
+        As for ``bootstrap``. An option given as a dict by line applies to the lines that it names.
+    """
+    lines, n_sims = _aligned(fits), check_count("n_sims", n_sims, 2)
+    if unknown := options.keys() - set(_OPTIONS):
+        raise InputError(f"There is no option {listing(unknown)}. The options are {', '.join(_OPTIONS)}.")
+    by_line = {option: value for option, value in options.items() if isinstance(value, Mapping)}
+    if strangers := {name for value in by_line.values() for name in value} - lines.keys():
+        raise InputError(f"An option names {listing(strangers)}, which is not a line. Use {listing(lines)}.")
+    common = {option: value for option, value in options.items() if option not in by_line}
+    plans = [
+        make_plan(fit, **common, **{option: value[name] for option, value in by_line.items() if name in value})
+        for name, fit in lines.items()
+    ]
+    joining: Link
+    if check_choice("link", link, ("synchronised", "calendar")) == "calendar":
+        joining = _SharedCalendar(
+            square_root(between_lines("between", 1.0 if between is None else between, list(lines)))
+        )
+    elif between is not None:
+        raise InputError("between= belongs to link='calendar'; synchronised lines take theirs from the residuals.")
+    else:
+        joining = _Synchronised(_common_residuals(lines).argsort(axis=1).argsort(axis=1))
+    results = dict(
+        zip(lines, distributions_of(Engine(plans, n_sims, seed_sequence(rng), workers, joining)), strict=True)
+    )
+    issue(
+        merged({name: [note for note in results[name].warnings if note not in lines[name].warnings] for name in lines})
+    )
+    return Portfolio(results, link, tuple(merged({name: result.warnings for name, result in results.items()})))

@@ -1,0 +1,57 @@
+"""Joining finished distributions by reordering their draws (Iman and Conover)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from glmboot.errors import GlmbootWarning, InputError, ShrinkageWarning, issue, listing, merged, seed_sequence
+from glmboot.simulation.lines.portfolio import Portfolio, between_lines, named_lines, square_root
+from glmboot.simulation.reserve_distribution import ReserveDistribution
+
+_MISS_WORTH_A_WARNING = 0.05
+
+
+def join_lines(distributions: Any, correlation: Any, *, rng: Any = None) -> Portfolio:
+    """Reorder each line's draws so that the totals have a given rank correlation. No draw's value changes.
+
+    Parameters
+    ----------
+    distributions : dict or list of ReserveDistribution
+        With equal numbers of draws.
+    correlation : float or matrix
+        Spearman's correlation between the lines, reached through a Gaussian copula.
+    rng : int, SeedSequence or Generator, optional
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> lines = {name: gb.bootstrap(gb.fit_glm(gb.datasets.load(name)), rng=1) for name in ("abc", "taylor_ashe")}
+    >>> float(gb.join_lines(lines, 0.5, rng=1).rank_correlation.iloc[0, 1].round(1))
+    0.5
+    """
+    lines = named_lines("distributions", distributions, ReserveDistribution)
+    target, sizes = between_lines("correlation", correlation, list(lines)), {line.n_sims for line in lines.values()}
+    if len(sizes) > 1 or min(sizes) <= len(lines):
+        raise InputError(
+            f"The lines have {listing(sizes)} draws. Give them the same n_sims, above the number of lines."
+        )
+    normals = np.random.default_rng(seed_sequence(rng)).standard_normal((len(lines), min(sizes)))
+    # Taking out the sample's own correlation leaves the target with hardly any Monte Carlo error.
+    uncorrelated = np.linalg.solve(np.linalg.cholesky(np.cov(normals)), normals)
+    scores = square_root(2 * np.sin(np.pi * target / 6)) @ uncorrelated
+    joined = {
+        name: line._reordered(np.argsort(line.total, kind="stable")[score.argsort().argsort()])
+        for (name, line), score in zip(lines.items(), scores, strict=True)
+    }
+    reached = Portfolio(joined, "rank", ()).rank_correlation.to_numpy()
+    notes: list[GlmbootWarning] = []
+    if (miss := np.abs(np.nan_to_num(reached) - target).max()) > _MISS_WORTH_A_WARNING:
+        notes.append(
+            ShrinkageWarning(
+                f"The rank correlation reached is up to {miss:.2f} from the one asked for: there are few draws, many "
+                "equal ones, or no Gaussian copula has that matrix. See the result's rank_correlation."
+            )
+        )
+    return Portfolio(joined, "rank", (*merged({name: line.warnings for name, line in lines.items()}), *issue(notes)))
