@@ -7,13 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from glmboot.errors import SimulationError
 from glmboot.simulation.batches import Batches, check_fits_in_memory
 from glmboot.simulation.cell_draws import CellDraws, Totals
+from glmboot.simulation.redrawing import without_degenerate
 from glmboot.simulation.sampler import Plan, Sampler, SharedNormals, Steps
 from glmboot.threads import one_blas_thread
-
-MOST_TRIES_PER_DRAW = 50
 
 
 class Link(Protocol):
@@ -66,24 +64,10 @@ class Engine:
         Without ``cells`` the future may stop at each origin's total.
         """
         rng, n = self.batches.generator(number), self.batches.length(number)
-        lines, degenerate = self._estimate(rng, n)
-        waiting, tried = np.flatnonzero(degenerate), n
-        while len(waiting):
-            if tried > MOST_TRIES_PER_DRAW * max(n, 20):
-                raise SimulationError(
-                    f"Fewer than 1 in {MOST_TRIES_PER_DRAW} pseudo-triangles can be projected: the noise is too large "
-                    "beside the amounts. Use a coarser grain, selected factors, or a formula with fewer parameters."
-                )
-            size = min(int(1.3 * len(waiting) * tried / max(n - len(waiting), 1)) + 4, max(n, 20))
-            fresh, degenerate = self._estimate(rng, size)
-            chosen = np.flatnonzero(~degenerate)[: len(waiting)]
-            for steps, replacement in zip(lines, fresh, strict=True):
-                steps.replace_draws(waiting[: len(chosen)], replacement, chosen)
-            waiting = waiting[len(chosen) :]
-            tried += size if len(waiting) else int(chosen[-1]) + 1
+        lines, redrawn = without_degenerate(lambda size: self._estimate(rng, size), n)
         for sampler, steps, normals in zip(self.samplers, lines, self._shared(rng, False, n), strict=True):
             sampler.add_future(steps, rng, normals, cells or len(lines) > 1)
-        return lines, tried - n
+        return lines, redrawn
 
     def run(self) -> tuple[list[tuple[LineDraws, Totals]], int]:
         """Every line's draws with their totals, and the number of degenerate pseudo-triangles."""

@@ -1,0 +1,39 @@
+"""The bounded rule by which degenerate triangles are drawn again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from glmboot.errors import SimulationError
+
+MOST_TRIES_PER_DRAW = 50
+
+
+class Replaceable(Protocol):
+    def replace_draws(self, positions: np.ndarray, fresh: Any, chosen: np.ndarray) -> None: ...
+
+
+Line = TypeVar("Line", bound=Replaceable)
+
+
+def without_degenerate(estimate: Callable[[int], tuple[list[Line], np.ndarray]], n: int) -> tuple[list[Line], int]:
+    """n sound draws of every line, and the number that were not. ``estimate(size)`` also masks the degenerate."""
+    lines, degenerate = estimate(n)
+    waiting, tried = np.flatnonzero(degenerate), n
+    while len(waiting):
+        if tried > MOST_TRIES_PER_DRAW * max(n, 20):
+            raise SimulationError(
+                f"Fewer than 1 in {MOST_TRIES_PER_DRAW} pseudo-triangles can be projected: the noise is too large "
+                "beside the amounts. Use a coarser grain, selected factors, or a formula with fewer parameters."
+            )
+        size = min(int(1.3 * len(waiting) * tried / max(n - len(waiting), 1)) + 4, max(n, 20))
+        fresh, degenerate = estimate(size)
+        chosen = np.flatnonzero(~degenerate)[: len(waiting)]
+        for steps, replacement in zip(lines, fresh, strict=True):
+            steps.replace_draws(waiting[: len(chosen)], replacement, chosen)
+        waiting = waiting[len(chosen) :]
+        tried += size if len(waiting) else int(chosen[-1]) + 1
+    return lines, tried - n
