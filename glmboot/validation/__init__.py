@@ -1,0 +1,17 @@
+"""Back-tests against real outcomes, and the bootstrap that was calibrated on them."""
+
+from glmboot.validation.backtest_result import Backtest
+from glmboot.validation.backtesting import backtest
+from glmboot.validation.calibrated import calibrated_bootstrap
+from glmboot.validation.rho_calibration import RhoCalibration, calibrate_rho
+from glmboot.validation.screening import Screening, screen_squares
+
+__all__ = [
+    "Backtest",
+    "RhoCalibration",
+    "Screening",
+    "backtest",
+    "calibrate_rho",
+    "calibrated_bootstrap",
+    "screen_squares",
+]

@@ -1,0 +1,200 @@
+"""The back-test: hand a model what was known, and score what followed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmboot.errors import (
+    DataWarning,
+    GlmbootWarning,
+    InputError,
+    InstabilityWarning,
+    check_choice,
+    check_flag,
+    issue,
+    quietly,
+    seed_sequence,
+)
+from glmboot.simulation import ReserveDistribution
+from glmboot.simulation.bootstrapping import describe_seed
+from glmboot.threads import one_blas_thread, one_core
+from glmboot.triangles import Triangle
+from glmboot.validation.backtest_result import COLUMNS, Backtest
+from glmboot.validation.cases import (
+    HORIZONS,
+    Case,
+    Omission,
+    as_squares,
+    cut,
+    line_of,
+    outcome_of,
+    scored_cells,
+    size_of,
+)
+from glmboot.validation.running import run_all
+from glmboot.validation.scores import LEVELS, pinball_loss, randomised_percentile
+from glmboot.validation.screening import apply_rules, omission_table, rule_names
+
+Model = Callable[[Triangle, np.random.Generator], ReserveDistribution]
+
+_ROUNDING = 1e-12
+
+
+def backtest(
+    squares: Any,
+    model: Model | Mapping[Any, Model],
+    *,
+    rng: Any = None,
+    valuation: Any = None,
+    holdout: int | None = None,
+    horizon: str = "ultimate",
+    screen: Any = "clean",
+    executor: Any = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Cut each square at a valuation, give the model only what was known then, and score the outcome.
+
+    The outcome is the sum of the later increments of the known origins, up to the last development period known at
+    the valuation. For paid amounts that is what was paid; for incurred amounts it is the change in incurred.
+
+    Parameters
+    ----------
+    squares : Triangle, or a list or dict of them
+        With keys ``(line, company)`` the results can be read by line.
+    model : function, or a dict of them by name
+        ``model(triangle, rng)`` returns a ReserveDistribution; ``rng`` is a NumPy Generator. The first of several
+        is the baseline of the relative scores.
+    rng : int, SeedSequence or Generator, optional
+        Each triangle's generator comes from this and from its key (or, without keys, its known amounts), so the
+        results depend on neither the order nor the executor.
+    valuation : calendar label or list of them, optional
+        By default the end of the last origin period.
+    holdout : int, optional
+        Instead of ``valuation``: cut before each of this many latest diagonals in turn.
+    horizon : {"ultimate", "next"}
+        Score all the later increments, or only the next diagonal.
+    screen : {"clean", "incurred", "strict"}, list of rules, or None
+        As in ``screen_squares``. None keeps every square whose outcome is known.
+    executor : concurrent.futures.Executor or Dask client, optional
+    workers : int, optional
+        Threads, when there is no executor; by default one for each core. Give 1 if the model is not thread-safe.
+    progress : bool
+        Show a bar once a run has taken two seconds.
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> def odp(triangle, rng):
+    ...     return gb.bootstrap(gb.fit_glm(triangle), 1000, rng=rng)
+    >>> result = gb.backtest(gb.datasets.load("taylor_ashe"), odp, holdout=3, horizon="next", rng=1)
+    >>> len(result.percentiles), len(result.failures)
+    (3, 0)
+    """
+    models, seed, rules = _named(model), seed_sequence(rng), rule_names("screen", screen)
+    check_choice("horizon", horizon, HORIZONS)
+    check_flag("progress", progress)
+    found, keyed = as_squares(squares)
+    cases, omissions = cut(found, keyed, valuation, holdout)
+    with one_blas_thread():
+        cases, screened_out = apply_rules(cases, rules)
+    tasks = []
+    for case in cases:
+        try:
+            tasks.append((case, outcome_of(found[case.key], case.known, horizon)))
+        except InputError as error:
+            omissions.append(Omission(case.key, case.valuation, "no_outcome", str(error)))
+    omissions += screened_out
+    if not tasks:
+        first = omissions[0]
+        remedy = " Pass screen=None to test it all the same." if first.rule in rules else ""
+        raise InputError(f"No triangle is left to test. Triangle {first.key!r}: {first.reason}{remedy}")
+    rows = run_all(partial(_score_case, models, seed, horizon), tasks, executor, workers, progress)
+    table = pd.DataFrame([row for by_model in zip(*rows, strict=True) for row in by_model], columns=COLUMNS)
+    settings = {"horizon": horizon, "screening": ", ".join(rules) or "none", "seed": describe_seed(seed)}
+    return Backtest(table, omission_table(omissions), settings, issue(_notes(table, omissions, len(tasks))))
+
+
+def _named(model: Any) -> dict[Hashable, Model]:
+    name = getattr(model, "__name__", "<lambda>")
+    models = dict(model) if isinstance(model, Mapping) else {"model" if name == "<lambda>" else name: model}
+    if not models or not all(map(callable, models.values())):
+        raise InputError(
+            "model must be a function of (triangle, rng) that returns a ReserveDistribution, or a dict of them, "
+            "such as lambda triangle, rng: bootstrap(fit_glm(triangle), rng=rng)."
+        )
+    return models
+
+
+def _score_case(
+    models: Mapping[Hashable, Model], root: np.random.SeedSequence, horizon: str, task: tuple[Case, float]
+) -> list[dict[str, Any]]:
+    """One row for each model. All get the same random numbers, which sharpens their comparison."""
+    case, outcome = task
+
+    def generator(purpose: int) -> np.random.Generator:
+        key = (*root.spawn_key, *case.identity, purpose)
+        return np.random.default_rng(np.random.SeedSequence(root.entropy, spawn_key=key))
+
+    uniform, size, rows = generator(0).random(), size_of(case.known), []
+    tolerance = _ROUNDING * np.nansum(np.abs(case.known.incremental_values))
+    for name, model in models.items():
+        row = {"model": name, "triangle": case.key, "line": line_of(case.key), "valuation": case.valuation}
+        try:
+            with quietly(), one_core(), one_blas_thread():
+                distribution = model(case.known, generator(1))
+            draws = np.sort(_scored_draws(distribution, case.known, horizon))
+        except Exception as error:  # The model is the user's code, and any failure of it is a result.
+            rows.append({**row, "outcome": outcome, "warnings": "", "failure": f"{type(error).__name__}: {error}"})
+            continue
+        quantiles = np.quantile(draws, LEVELS)
+        row |= {"outcome": outcome, "mean": draws.mean(), "sd": draws.std(ddof=1)}
+        row |= {f"{level}%": quantiles[level - 1] for level in (5, 50, 95)}
+        row["percentile"] = randomised_percentile(draws, outcome, uniform, tolerance)
+        row["quantile_score"] = pinball_loss(quantiles, outcome) / size
+        row["warnings"] = ", ".join(sorted({type(note).__name__ for note in distribution.warnings}))
+        rows.append({**row, "failure": ""})
+    return rows
+
+
+def _scored_draws(distribution: Any, known: Triangle, horizon: str) -> np.ndarray:
+    """The draws of the very amount that the outcome measures."""
+    if not isinstance(distribution, ReserveDistribution):
+        raise InputError(
+            f"The model returned a {type(distribution).__name__}. Return a ReserveDistribution; "
+            "ReserveDistribution(draws) makes one from your own draws."
+        )
+    if changed := {"discounted", "unpaid"} & set(distribution.settings):
+        raise InputError(f"The draws are {min(changed)}, and the outcome is not. Return the triangle's own increments.")
+    if (source := distribution._cell_draws) is not None and source.cells.column.max() >= known.shape[1]:
+        raise InputError("The draws go beyond the last development period, and the outcome does not. Use no tail.")
+    if horizon == "ultimate":
+        return distribution.total
+    flows = distribution.by_calendar.to_numpy()
+    return flows[:, : len(np.unique(known.calendar_periods[scored_cells(known, horizon)]))].sum(axis=1)
+
+
+def _notes(table: pd.DataFrame, omissions: list[Omission], n_tested: int) -> list[GlmbootWarning]:
+    notes: list[GlmbootWarning] = []
+    if omissions:
+        counts = pd.Series([each.rule for each in omissions]).value_counts().sort_index()
+        notes.append(
+            DataWarning(
+                f"Left out {len(omissions)} of {len(omissions) + n_tested} triangles "
+                f"({', '.join(f'{rule} {count}' for rule, count in counts.items())}). The result's left_out gives "
+                "each reason, and screen= sets the rules."
+            )
+        )
+    for name, failed in table[table["failure"] != ""].groupby("model", sort=False):
+        notes.append(
+            InstabilityWarning(
+                f"{name!r} failed on {len(failed)} of {n_tested} triangles, which its scores do not cover. The "
+                f"result's failures lists them. Triangle {failed['triangle'].iloc[0]!r}: {failed['failure'].iloc[0]}"
+            )
+        )
+    return notes

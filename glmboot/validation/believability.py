@@ -1,0 +1,151 @@
+"""When the calibrated bootstrap refuses a triangle, and what it warns of."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from glmboot.errors import (
+    AssumptionWarning,
+    DataWarning,
+    DegenerateDrawWarning,
+    FitError,
+    GlmbootWarning,
+    InstabilityWarning,
+    NegativeMeanWarning,
+    SimulationError,
+    ZeroMeanWarning,
+    listing,
+)
+from glmboot.models import Fit
+from glmboot.models.means import Means
+from glmboot.models.specification import future_share
+from glmboot.simulation import ReserveDistribution
+
+_REMEDY = "Pool it with similar business or use a coarser grain; or set the reserve and its range by judgement."
+# Drawn phi has a finite variance only from 5 degrees of freedom.
+_FEWEST_DEGREES, _FEW_DEGREES = 5, 10
+# The amounts to date over phi are the number of equal claims that would give the same noise.
+_FEWEST_CLAIMS, _FEW_CLAIMS = 1.0, 10.0
+_MOST_REDRAWN, _MANY_REDRAWN = 0.8, 0.2
+_MOST_TIMES_THE_ULTIMATE = 5.0
+_FAR_IN_PREDICTION_ERRORS = 3.0
+_CALIBRATED_SIZES = range(6, 16)
+
+
+def check_means(means: Means, *, has_tail: bool) -> None:
+    """Refuse a triangle that cannot measure its own uncertainty."""
+    if means.df < _FEWEST_DEGREES:
+        raise FitError(
+            f"The triangle is too thin for a range: its cells with a mean other than zero leave {max(means.df, 0)} "
+            f"degrees of freedom to measure the noise, and {_FEWEST_DEGREES} are needed. {_REMEDY}"
+        )
+    future = future_share(means.triangle) > 0
+    if future.any() and not has_tail and not (means.square.any(axis=0) & future).any():
+        raise FitError(
+            "Nothing has developed in any period that is still to come, so the range would be exactly zero. Give "
+            "tail= if more is expected; otherwise the data supports no reserve."
+        )
+
+
+def _claims(fit: Fit) -> float:
+    return float(np.nansum(fit.triangle.incremental_values)) / fit.phi
+
+
+def check_fit(fit: Fit) -> None:
+    if not fit.phi:
+        raise FitError(f"The chain ladder fits every amount exactly, so nothing measures the noise. {_REMEDY}")
+    if _claims(fit) < _FEWEST_CLAIMS:
+        raise FitError(
+            f"The triangle is too erratic for a range: its amounts total {_claims(fit) * fit.phi:,.6g}, which is "
+            f"less than the noise of a single claim (phi = {fit.phi:,.6g}). {_REMEDY}"
+        )
+
+
+def _redrawn(draws: ReserveDistribution) -> float:
+    # The hundred keeps a run of a few draws from being judged on luck.
+    return draws.n_degenerate / (draws.n_degenerate + max(draws.n_sims, 100))
+
+
+def check_draws(draws: ReserveDistribution, reserve: float) -> None:
+    """Refuse a range that is out of all proportion to the business."""
+    if _redrawn(draws) > _MOST_REDRAWN:
+        raise SimulationError(
+            f"The triangle is too erratic for a range: {_redrawn(draws):.0%} of its pseudo-triangles cannot be "
+            f"projected. {_REMEDY}"
+        )
+    ultimate, reach = draws.latest.abs().sum() + abs(reserve), max(*np.abs(draws.interval(0.99)), draws.sd)
+    if reach > _MOST_TIMES_THE_ULTIMATE * ultimate:
+        raise SimulationError(
+            f"The triangle is too erratic for a range: the draws reach {reach:,.6g}, which is "
+            f"{reach / ultimate:,.0f} times the estimated ultimate of all origins. {_REMEDY}"
+        )
+
+
+def notes(
+    fit: Fit, draws: ReserveDistribution, reserve: float, *, has_tail: bool
+) -> tuple[list[GlmbootWarning], list[GlmbootWarning]]:
+    """The warnings to issue, and those only to record, because the calibration data is full of the same."""
+    reworded = (ZeroMeanWarning, NegativeMeanWarning, DegenerateDrawWarning, InstabilityWarning)
+    issued = [note for note in draws.warnings if not isinstance(note, reworded)]
+    if any(isinstance(note, InstabilityWarning) for note in draws.warnings):
+        issued.append(InstabilityWarning("A few draws hold most of the variance. Quote percentiles, not the sd."))
+    issued += _thin(fit, draws) + _other_shape(fit)
+    gap = abs(reserve - fit.total_reserve)
+    if not has_tail and gap > max(_FAR_IN_PREDICTION_ERRORS * fit.total_prediction_error, 0.25 * abs(reserve)):
+        issued.append(
+            DataWarning(
+                f"The central estimate, {reserve:,.0f}, is far from the chain ladder's {fit.total_reserve:,.0f}: the "
+                "speed of settlement is changing, or the latest origins are out of line with the earlier ones. "
+                "Check that the exposure is right, and that the change in settlement is real."
+            )
+        )
+    return issued, _ordinary(fit, draws)
+
+
+def _thin(fit: Fit, draws: ReserveDistribution) -> list[GlmbootWarning]:
+    signs = {
+        f"it has {fit.df_resid} degrees of freedom": fit.df_resid < _FEW_DEGREES,
+        f"it is as noisy as {_claims(fit):.0f} equal claims": _claims(fit) < _FEW_CLAIMS,
+        "some cumulative amounts are zero or negative": (fit.triangle.cumulative_values <= 0).any(),
+        f"{_redrawn(draws):.0%} of its pseudo-triangles were drawn again": _redrawn(draws) > _MANY_REDRAWN,
+    }
+    if not (found := [sign for sign, present in signs.items() if present]):
+        return []
+    return [
+        InstabilityWarning(
+            f"The triangle is thin or erratic: {'; '.join(found)}. On such triangles the range holds fewer outcomes "
+            "than it states. Treat it as the least uncertainty there is, or pool the triangle with similar business."
+        )
+    ]
+
+
+def _other_shape(fit: Fit) -> list[GlmbootWarning]:
+    triangle = fit.triangle
+    (origins, periods), per_year = triangle.shape, triangle.periods_per_year
+    if (per_year or 1) > 1:
+        how, remedy = f"{per_year} development periods a year", "Compare it with the range of to_grain('year')"
+    elif origins not in _CALIBRATED_SIZES or periods not in _CALIBRATED_SIZES:
+        how, remedy = f"{origins} origins and {periods} development periods", "Test it with backtest(..., holdout=3)"
+        remedy += "" if per_year else ", and give origin_grain if the periods are not years"
+    else:
+        return []
+    message = f"The settings were calibrated on yearly 10 x 10 triangles, and this one has {how}, so its range is "
+    return [AssumptionWarning(f"{message}less sure to hold. {remedy}.")]
+
+
+def _ordinary(fit: Fit, draws: ReserveDistribution) -> list[GlmbootWarning]:
+    pattern, periods = fit.fitted.sum().to_numpy(), fit.triangle.developments
+    recorded: list[GlmbootWarning] = []
+    if (pattern == 0).any():
+        recorded.append(
+            ZeroMeanWarning(f"Development {listing(periods[pattern == 0])} totals zero, so nothing is projected there.")
+        )
+    if (pattern < 0).any():
+        recorded.append(
+            NegativeMeanWarning(f"Development {listing(periods[pattern < 0])} is negative, and lowers the reserve.")
+        )
+    if draws.n_degenerate:
+        recorded.append(
+            DegenerateDrawWarning(f"{draws.n_degenerate:,} pseudo-triangles could not be projected, and were redrawn.")
+        )
+    return recorded

@@ -1,0 +1,110 @@
+"""The bootstrap whose ranges were calibrated on real outcomes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glmboot.correlation import Calendar
+from glmboot.errors import check_count, issue, quietly, seed_sequence
+from glmboot.models import Fit, fit_glm
+from glmboot.models.means import solve_means
+from glmboot.models.specification import Specification
+from glmboot.simulation import ChainLadder, ReserveDistribution, bootstrap
+from glmboot.simulation.estimators.credibility import Credibility
+from glmboot.threads import one_blas_thread
+from glmboot.triangles import Triangle
+from glmboot.validation import believability
+
+CALIBRATED_ON = "US Schedule P, paid, accident years 1988-1997"
+_YEARLY_DECAY = 0.5
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What ``benchmarks/calibrate_settings.py`` chooses. Each governs spread or credibility, and none a shift.
+
+    Attributes
+    ----------
+    rho : float
+        The correlation of two yearly cells of one calendar year.
+    systemic_cv : float
+        The coefficient of variation of a factor with mean 1 on the whole future.
+    drift, settlement_sd : float
+        As in ``Credibility``.
+    """
+
+    rho: float
+    systemic_cv: float
+    drift: float | None
+    settlement_sd: float
+
+    def correlation(self, triangle: Triangle) -> Calendar:
+        """Finer cells are each less correlated, so that the range does not grow when the same data is cut finer."""
+        per_year = triangle.periods_per_year or 1
+        periods_to_an_origin = max(int(np.gcd.reduce(triangle.origin_periods)), 1)
+        cells_to_a_yearly_one = per_year * max(per_year / periods_to_an_origin, 1)
+        if triangle.periods_per_year is None:
+            per_year = cells_to_a_yearly_one = periods_to_an_origin
+        return Calendar(self.rho / cells_to_a_yearly_one, _YEARLY_DECAY ** (1 / per_year))
+
+    def estimator(self, tail: Any = None) -> Credibility:
+        return Credibility(self.drift, self.settlement_sd, self.systemic_cv, ChainLadder(tail=tail))
+
+    def bootstrap(self, fit: Fit, n_sims: int, rng: Any, **options: Any) -> ReserveDistribution:
+        """The draws under these settings, with no check of whether they can be believed."""
+        chosen = {"method": "parametric", "uncertainty": "phi", "correlation": self.correlation(fit.triangle)}
+        return bootstrap(fit, n_sims, rng=rng, **{**chosen, "estimator": self.estimator(), **options})
+
+
+SETTINGS = Settings(rho=0.15, systemic_cv=0.15, drift=0.05, settlement_sd=0.03)
+
+
+def calibrated_bootstrap(
+    triangle: Triangle, n_sims: int = 10_000, *, rng: Any = None, tail: Any = None, workers: int | None = None
+) -> ReserveDistribution:
+    """Simulate the reserve with settings under which the ranges held real outcomes.
+
+    It is the gamma bootstrap with a calendar correlation, phi drawn from its own uncertainty, and the
+    ``Credibility`` estimator with a systemic factor. Its centre comes from the triangle alone, and is not the chain
+    ladder's: origins lean on their neighbours, and a change in the speed of settlement is followed. The settings
+    were calibrated on yearly 10 x 10 paid triangles of US Schedule P, accident years 1988 to 1997.
+
+    Parameters
+    ----------
+    triangle : Triangle
+        Paid or incurred. Its exposure is used if it has any.
+    n_sims : int
+    rng : int, SeedSequence or Generator, optional
+    tail : float or Tail, optional
+        Development after the last period, which the calibration does not cover. By default there is none.
+    workers : int, optional
+        As in ``bootstrap``.
+
+    Raises
+    ------
+    FitError, SimulationError
+        When the triangle is too thin or erratic for a range that can be believed. The message says why.
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> square = gb.datasets.schedule_p("commercial_auto")["commercial_auto", 353]
+    >>> low, high = gb.calibrated_bootstrap(square.at(1997), rng=1).interval(0.9)
+    >>> bool(low < square.latest.sum() - square.at(1997).latest.sum() < high)
+    True
+    """
+    n_sims, seed = check_count("n_sims", n_sims, 2), seed_sequence(rng)
+    estimator, has_tail = SETTINGS.estimator(tail), tail is not None
+    with quietly(), one_blas_thread():
+        believability.check_means(solve_means(triangle, Specification()), has_tail=has_tail)
+        fit = fit_glm(triangle)
+        believability.check_fit(fit)
+        reserve = float(estimator.estimate(fit).sum())
+        draws = SETTINGS.bootstrap(fit, n_sims, seed, estimator=estimator, workers=workers)
+        believability.check_draws(draws, reserve)
+        issued, only_recorded = believability.notes(fit, draws, reserve, has_tail=has_tail)
+    facts = {"calibrated on": CALIBRATED_ON, "exposure": "none" if triangle.exposure is None else "used"}
+    return draws._with_record(facts, (*issue(issued), *only_recorded))

@@ -1,0 +1,138 @@
+"""Cutting squares into what was known at a valuation, and what came after."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glmboot.errors import InputError, check_count, listing, quietly
+from glmboot.models.specification import check_triangle
+from glmboot.triangles import Triangle
+
+HORIZONS = ("ultimate", "next")
+ONE_GROUP = "all"
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One square at one valuation. ``identity`` seeds it, and holds nothing from after the valuation."""
+
+    key: Hashable
+    valuation: str
+    known: Triangle
+    identity: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A square that is not scored at a valuation, the rule that it breaks, and the particulars."""
+
+    key: Hashable
+    valuation: str
+    rule: str
+    reason: str
+
+
+def line_of(key: Hashable) -> Hashable:
+    return key[0] if isinstance(key, tuple) and key else ONE_GROUP
+
+
+def as_squares(squares: Any) -> tuple[dict[Hashable, Triangle], bool]:
+    """The squares by key, and whether the keys are the user's own and not mere positions."""
+    if isinstance(squares, (Triangle, str)) or hasattr(squares, "ndim") or not isinstance(squares, Iterable):
+        squares = [squares]
+    keyed = isinstance(squares, Mapping)
+    found = {key: check_triangle(square) for key, square in (squares.items() if keyed else enumerate(squares))}
+    if not found:
+        raise InputError("There are no squares. Give a Triangle, or a list or dict of them.")
+    return found, keyed
+
+
+def cut(
+    squares: Mapping[Hashable, Triangle], keyed: bool, valuation: Any, holdout: int | None
+) -> tuple[list[Case], list[Omission]]:
+    """A case for each square and valuation, or the reason why there is none."""
+    if holdout is not None and valuation is not None:
+        raise InputError("valuation and holdout both say where to cut. Give one of them.")
+    wanted = list(valuation) if isinstance(valuation, (list, tuple, range)) or np.ndim(valuation) else [valuation]
+    if holdout is not None:
+        longest = max(square.valuation_period for square in squares.values())
+        if check_count("holdout", holdout) > longest:
+            raise InputError(f"holdout={holdout} leaves no amounts. Hold out at most {longest} diagonals.")
+        wanted = list(range(int(holdout), 0, -1))
+    if not wanted:
+        raise InputError("valuation is empty. Give a calendar label such as 1997, or a list of them.")
+    cases: dict[tuple[Hashable, str], Case] = {}
+    omissions = []
+    for key, square in squares.items():
+        for when in wanted:
+            try:
+                known = _known(square, when, holdout is not None)
+            except InputError as error:
+                omissions.append(Omission(key, str(when) if valuation is not None else "", "valuation", str(error)))
+                continue
+            label = str(known.calendar_labels([known.valuation_period])[0])
+            if (key, label) in cases and valuation is not None:
+                raise InputError(f"Two valuations both cut {key!r} at {label}. Give each valuation once.")
+            name = _text(key).encode() if keyed else _content(known)
+            digest = hashlib.sha256(name + b"@" + label.encode()).digest()
+            cases[key, label] = Case(key, label, known, tuple(np.frombuffer(digest[:16], "<u4").tolist()))
+    return list(cases.values()), omissions
+
+
+def _known(square: Triangle, when: Any, counts_diagonals: bool) -> Triangle:
+    with quietly():
+        if counts_diagonals:
+            # A partial latest diagonal is no outcome of a whole period.
+            return square.drop_diagonals(when + (square.latest_fraction < 1))
+        if when is not None:
+            return square.at(when)
+        origins = square.origin_periods
+        end_of_last_origin = origins[-1] + (np.diff(origins).min() if len(origins) > 1 else 1) - 1
+        return square.drop_diagonals(max(square.valuation_period - int(end_of_last_origin), 0))
+
+
+def _text(key: Hashable) -> str:
+    """The same for 353 and numpy.int64(353), and in every process."""
+    return "\x1f".join(map(_text, key)) if isinstance(key, tuple) else str(key)
+
+
+def _content(known: Triangle) -> bytes:
+    amounts = np.nan_to_num(known.incremental_values) + 0.0
+    return amounts.astype("<f8").tobytes() + known.observed.tobytes()
+
+
+def scored_cells(known: Triangle, horizon: str) -> np.ndarray:
+    """Mask of the known triangle's future cells that make up the outcome."""
+    future = ~known.past & known.past[:, :1]
+    return future & (known.calendar_periods <= known.valuation_period + 1) if horizon == "next" else future
+
+
+def outcome_of(square: Triangle, known: Triangle, horizon: str) -> float:
+    """The sum of the increments that the square shows in the scored cells, or an InputError that says why not."""
+    cells = scored_cells(known, horizon)
+    if not cells.any():
+        raise InputError("Nothing is left to develop at this valuation. Give an earlier one.")
+    block = np.ix_(square.origins.get_indexer(known.origins), square.developments.get_indexer(known.developments))
+    by_origin = np.where(cells, square.incremental_values[block], 0.0).sum(axis=1)
+    # A gap hides two increments but not their sum, which the cumulative amounts still give.
+    reached = np.maximum((known.past | cells).sum(axis=1) - 1, 0)
+    grown = square.cumulative_values[block][np.arange(len(reached)), reached] - known.latest.to_numpy()
+    by_origin = np.where(np.isnan(by_origin), grown, by_origin)
+    partial = (square.calendar_periods[block] == square.valuation_period) & (square.latest_fraction < 1)
+    if (unknown := np.isnan(by_origin) | (cells & partial).any(axis=1)).any():
+        raise InputError(
+            f"The outcome of origin {listing(known.origins[unknown])} is not known. Give a full square, or test a "
+            "triangle on its own latest diagonals with holdout=3, horizon='next'."
+        )
+    return float(by_origin.sum())
+
+
+def size_of(known: Triangle) -> float:
+    """What a triangle's score is divided by: its total exposure, or failing that its amounts to date."""
+    exposure = 0.0 if known.exposure is None else float(known.exposure.sum())
+    return exposure if exposure > 0 else float(np.nansum(np.abs(known.incremental_values))) or 1.0
