@@ -1,9 +1,10 @@
 """Reserve ranges from claims triangles whose cells are correlated."""
 
-from glmboot import datasets, errors
+from glmboot import datasets, errors, reinsurance
 from glmboot.correlation import AR1, Calendar, Exchangeable, Independence, Structure, Unstructured
 from glmboot.errors import GlmbootError, GlmbootWarning
 from glmboot.models import Fit, RhoEstimate, estimate_rho, fit_gee, fit_glm
+from glmboot.reinsurance import FrequencySeverity, LossRatio, Treaty, bootstrap_year, cede_reserves, risk_transfer
 from glmboot.simulation import (
     Benktander,
     Blend,
@@ -16,9 +17,17 @@ from glmboot.simulation import (
     ReserveDistribution,
     Tail,
     bootstrap,
+    bootstrap_lines,
+    compare,
+    compare_structures,
+    join_lines,
+    line_correlation,
     simulate_triangles,
 )
+from glmboot.simulation.claims import ClaimModel, bootstrap_claims, compare_estimators
+from glmboot.simulation.estimators.credibility import Credibility
 from glmboot.triangles import Claims, Triangle, read_triangle, read_triangles
+from glmboot.validation import backtest, calibrate_rho, calibrated_bootstrap, screen_squares
 
 __version__ = "0.1.0"
 
@@ -30,28 +39,48 @@ __all__ = [
     "Calendar",
     "CapeCod",
     "ChainLadder",
+    "ClaimModel",
     "Claims",
+    "Credibility",
     "Estimator",
     "Exchangeable",
     "Fit",
+    "FrequencySeverity",
     "GlmbootError",
     "GlmbootWarning",
     "Independence",
+    "LossRatio",
     "Noise",
     "Refit",
     "ReserveDistribution",
     "RhoEstimate",
     "Structure",
     "Tail",
+    "Treaty",
     "Triangle",
     "Unstructured",
+    "backtest",
     "bootstrap",
+    "bootstrap_claims",
+    "bootstrap_lines",
+    "bootstrap_year",
+    "calibrate_rho",
+    "calibrated_bootstrap",
+    "cede_reserves",
+    "compare",
+    "compare_estimators",
+    "compare_structures",
     "datasets",
     "errors",
     "estimate_rho",
     "fit_gee",
     "fit_glm",
+    "join_lines",
+    "line_correlation",
     "read_triangle",
     "read_triangles",
+    "reinsurance",
+    "risk_transfer",
+    "screen_squares",
     "simulate_triangles",
 ]

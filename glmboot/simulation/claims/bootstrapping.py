@@ -1,0 +1,178 @@
+"""The bootstrap of individual claims (Larsen 1995)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from glmboot.errors import (
+    AssumptionWarning,
+    GlmbootWarning,
+    InstabilityWarning,
+    check_count,
+    check_flag,
+    issue,
+    seed_sequence,
+)
+from glmboot.simulation.bootstrapping import describe_seed, notes_on_draws
+from glmboot.simulation.claims.comparison import Comparison
+from glmboot.simulation.claims.engine import ClaimEngine
+from glmboot.simulation.claims.histories import Histories
+from glmboot.simulation.claims.methods import by_name
+from glmboot.simulation.claims.resampling import Count
+from glmboot.simulation.reserve_distribution import ReserveDistribution
+from glmboot.triangles import Claims
+
+_FEWEST_EFFECTIVE_CLAIMS = 30
+
+
+def bootstrap_claims(
+    claims: Claims,
+    n_sims: int = 10_000,
+    *,
+    rng: Any = None,
+    estimator: Any = "chain_ladder",
+    process: bool = False,
+    count: str = "poisson",
+    count_cv: float | None = None,
+    within_origins: bool = False,
+    grain: str = "year",
+    development_grain: str | None = None,
+    exposure: Any = None,
+    workers: int | None = None,
+) -> ReserveDistribution:
+    """Draw a number of claims, resample that many whole claims, build their triangle and estimate its reserve.
+
+    Claims are taken as independent, so whatever moves them together, such as a change of inflation, is not in
+    the range.
+
+    Parameters
+    ----------
+    claims : Claims
+    n_sims : int
+    rng : int, SeedSequence or Generator, optional
+        One seed gives the same draws on any number of threads.
+    estimator : Estimator, str or function
+        An estimator such as ``CapeCod()``; "chain_ladder", "constant_inflation" or any formula of ``fit_glm``; or a
+        function from a triangle to reserves by origin.
+    process : bool
+        False gives the uncertainty of the estimate. True gives that of the future payments themselves, and assumes
+        that origins differ only in the number of their claims and in a scale on all payments.
+    count : {"poisson", "fixed", "negative_binomial"}
+        The law of the number of claims, whose mean is the number observed.
+    count_cv : float, optional
+        For the negative binomial: the coefficient of variation of a gamma factor on the Poisson mean.
+    within_origins : bool
+        Draw each origin's number separately. For a Poisson count that is the same thing.
+    grain, development_grain, exposure
+        As for `Claims.triangle`.
+    workers : int, optional
+        Threads. By default one for each core, up to 8.
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> claims = gb.ClaimModel.larsen().simulate(rng=1).claims
+    >>> estimation = gb.bootstrap_claims(claims, 2000, rng=1)
+    >>> total = gb.bootstrap_claims(claims, 2000, rng=1, process=True)
+    >>> estimation.sd < total.sd
+    True
+    """
+    options: dict[str, Any] = {"count": count, "count_cv": count_cv, "within_origins": within_origins}
+    options |= {"grain": grain, "development_grain": development_grain, "exposure": exposure, "workers": workers}
+    return compare_estimators(claims, {"": estimator}, n_sims, rng=rng, process=process, **options)[""]
+
+
+def compare_estimators(
+    claims: Claims,
+    estimators: Any = None,
+    n_sims: int = 10_000,
+    *,
+    rng: Any = None,
+    process: bool = False,
+    count: str = "poisson",
+    count_cv: float | None = None,
+    within_origins: bool = False,
+    grain: str = "year",
+    development_grain: str | None = None,
+    exposure: Any = None,
+    workers: int | None = None,
+) -> Comparison:
+    """Apply several reserving methods to the same resamples of the claims.
+
+    Of two unbiased methods, the one with the smaller spread is the better. A resample that any method cannot
+    project is drawn again for all.
+
+    Parameters
+    ----------
+    claims : Claims
+    estimators : list or dict, optional
+        Whatever `bootstrap_claims` takes as ``estimator``, by name if a dict. By default "chain_ladder" and
+        "constant_inflation".
+    n_sims, rng, process, count, count_cv, within_origins, grain, development_grain, exposure, workers
+        As for `bootstrap_claims`.
+
+    Returns
+    -------
+    Comparison
+        Each method's ``ReserveDistribution`` by name, with ``summary``, ``plot`` and ``to_frame``.
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> compared = gb.compare_estimators(gb.ClaimModel.larsen().simulate(rng=1).claims, n_sims=1000, rng=1)
+    >>> compared["constant_inflation"].sd < compared["chain_ladder"].sd
+    True
+    """
+    n_sims, seed, named = check_count("n_sims", n_sims, 2), seed_sequence(rng), by_name(estimators)
+    law, process = Count(count, count_cv, within_origins), check_flag("process", process)
+    histories = Histories.of(claims, grain, development_grain, exposure)
+    engine = ClaimEngine(histories, list(named.values()), law, process, n_sims, seed, workers)
+    settings = {
+        "claims": claims.n_claims,
+        **({"layer": ", then ".join(claims._layers)} if claims._layers else {}),
+        "count": str(law),
+        "uncertainty": "estimation and future payments" if process else "estimation only",
+        "seed": describe_seed(seed),
+    }
+    notes = [*histories.triangle.warnings, *_notes_on_claims(histories, law, process), *claims.warnings]
+    result = Comparison("Methods on the same resamples", dict(zip(named, _run(engine, settings, notes), strict=True)))
+    issue(note for note in result.warnings if note not in claims.warnings)
+    return result
+
+
+def _run(engine: ClaimEngine, settings: Mapping[str, Any], shared: list[GlmbootWarning]) -> list[ReserveDistribution]:
+    (lines, redrawn), (methods, futures, _), results = engine.run(), engine.prepared, []
+    for line, (method, (draws, totals)) in enumerate(zip(methods, lines, strict=True)):
+        notes = [*method.setting.notes, *(futures[line].notes if futures else ())]
+        # The triangle has its own warning about a partial diagonal.
+        notes += [note for note in method.setting.means.notes if not isinstance(note, AssumptionWarning)]
+        notes += [*notes_on_draws(totals.by_origin.sum(axis=0), redrawn), *shared]
+        own = {"estimator": method.name, "estimate": float(method.point.sum()), **settings}
+        results.append(
+            ReserveDistribution.from_cells(draws, totals, draws.triangle.latest.to_numpy(), own, notes, redrawn)
+        )
+    return results
+
+
+def _notes_on_claims(histories: Histories, count: Count, process: bool) -> list[GlmbootWarning]:
+    notes: list[GlmbootWarning] = []
+    sizes = np.abs(histories.amounts).sum(axis=1)
+    if (effective := sizes.sum() ** 2 / (sizes @ sizes)) < _FEWEST_EFFECTIVE_CLAIMS:
+        notes.append(
+            InstabilityWarning(
+                f"The payments weigh as much as {effective:.0f} claims of equal size. Resampling so few cannot show "
+                "claims larger or later than those seen, so the range is likely too narrow. Cap large claims with "
+                "claims.layer(limit=...), and model the excess separately."
+            )
+        )
+    if process and count.law == "fixed":
+        notes.append(
+            AssumptionWarning(
+                "count='fixed' leaves out the error that comes from chance in the number of claims seen so far, so "
+                "the total range is too narrow unless that number is no matter of chance. Use count='poisson'."
+            )
+        )
+    return notes

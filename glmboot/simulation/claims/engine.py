@@ -1,0 +1,102 @@
+"""Resamples in seeded batches, each projected by one or several methods."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glmboot.simulation.batches import Batches, check_fits_in_memory
+from glmboot.simulation.cell_draws import CellDraws, Totals
+from glmboot.simulation.claims.future import Future
+from glmboot.simulation.claims.histories import Histories
+from glmboot.simulation.claims.methods import Method, Stack, project_all, side_generators
+from glmboot.simulation.claims.resampling import Count, Resampler
+from glmboot.simulation.redrawing import without_degenerate
+from glmboot.threads import one_blas_thread
+
+# Short batches leave room in the cache for many claims at once, and share out well between threads.
+_MOST_DRAWS = 128
+
+
+class _Prepared(NamedTuple):
+    methods: list[Method]
+    futures: list[Future]
+    resampler: Resampler
+
+
+class ClaimEngine:
+    def __init__(
+        self,
+        histories: Histories,
+        estimators: Sequence[Any],
+        count: Count,
+        process: bool,
+        n_sims: int,
+        seed: np.random.SeedSequence,
+        workers: int | None,
+    ) -> None:
+        self._histories, self._estimators, self._count, self._process = histories, estimators, count, process
+        # The batches do not depend on the methods, so that a seed gives every method the same resamples.
+        batches = Batches.of(n_sims, histories.triangle.past.size, seed, workers)
+        self.batches = replace(batches, size=min(batches.size, _MOST_DRAWS))
+        methods = self.prepared.methods
+        kept = sum(histories.triangle.shape[0] + each.setting.n_columns + 1 for each in methods)
+        check_fits_in_memory("n_sims", n_sims, kept)
+        if not all(each.estimator.thread_safe for each in methods):
+            self.batches = replace(self.batches, workers=1)
+
+    @cached_property
+    def prepared(self) -> _Prepared:
+        histories = self._histories
+        with one_blas_thread():
+            methods = [Method(given, histories.triangle, histories.elapsed) for given in self._estimators]
+            futures = [Future(histories, method) for method in methods if self._process]
+        return _Prepared(
+            methods, futures, Resampler(histories, methods[0].setting.past, self._count, self.batches.size)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Prepared methods hold closures, and are built again."""
+        return {name: value for name, value in vars(self).items() if name != "prepared"}
+
+    def batch(self, number: int) -> tuple[list[np.ndarray], int]:
+        """Each method's future cells, and the number of degenerate resamples that were drawn again."""
+        (methods, futures, resampler), rng = self.prepared, self.batches.generator(number)
+        rngs = side_generators(rng, len(methods))
+
+        def estimate(n: int) -> tuple[list[Stack], np.ndarray]:
+            past, frequency = resampler.draw(rng, n)
+            return project_all(methods, past, rngs, past, frequency)
+
+        stacks, redrawn = without_degenerate(estimate, self.batches.length(number))
+        past, frequency, *cells = (stack.values for stack in stacks)
+        for line, future in enumerate(futures):
+            cells[line] = future.around(cells[line], past, frequency, rngs[line])
+        return cells, redrawn
+
+    def run(self) -> tuple[list[tuple[MethodDraws, Totals]], int]:
+        sources = [MethodDraws(self, line) for line in range(len(self._estimators))]
+        totals = list(map(Totals, sources))
+
+        def work(number: int) -> int:
+            cells, redrawn = self.batch(number)
+            for amounts, collected in zip(cells, totals, strict=True):
+                collected.add(number, amounts)
+            return redrawn
+
+        return list(zip(sources, totals, strict=True)), sum(self.batches.map(work))
+
+
+class MethodDraws(CellDraws):
+    """One method of an engine."""
+
+    def __init__(self, engine: ClaimEngine, line: int) -> None:
+        self._engine, self._line, self.batches = engine, line, engine.batches
+        self.triangle, self.cells = engine._histories.triangle, engine.prepared.methods[line].setting.future
+
+    def batch(self, number: int) -> np.ndarray:
+        return self._engine.batch(number)[0][self._line]

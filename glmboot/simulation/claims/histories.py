@@ -1,0 +1,61 @@
+"""Each claim's payments by development period, which is all that resampling needs of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from glmboot.errors import InputError, quietly
+from glmboot.triangles import Claims, Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """The claims that have a payment, oldest origin first.
+
+    Attributes
+    ----------
+    amounts : sparse matrix
+        Claims by development periods.
+    rows : ndarray
+        Each claim's origin.
+    unpaid : ndarray
+        By origin, the number of other claims.
+    elapsed : ndarray
+        By origin, the part of a whole period's accidents that its cells stand for.
+    """
+
+    triangle: Triangle
+    amounts: sparse.csr_array
+    rows: np.ndarray
+    unpaid: np.ndarray
+    elapsed: np.ndarray
+
+    @classmethod
+    def of(cls, claims: Claims, grain: str, development_grain: str | None, exposure: Any) -> Histories:
+        if not isinstance(claims, Claims):
+            raise InputError(
+                f"Expected Claims, not a {type(claims).__name__}. Build them with Claims(frame, claim=..., ...); "
+                "a triangle goes to bootstrap(fit_glm(triangle))."
+            )
+        if not claims.n_payments:
+            raise InputError("No claim has a payment, so there is nothing to project. Check the valuation and layer.")
+        with quietly():
+            triangle = claims.triangle(grain, development_grain=development_grain, exposure=exposure)
+        ledger, periods = claims._ledger, claims._periods(grain, development_grain)
+        rows, paying = periods.rows(ledger.accident), np.bincount(ledger.owner, minlength=claims.n_claims) > 0
+        cells = ledger.owner, periods.columns(rows[ledger.owner], ledger.day)
+        amounts = sparse.csr_array((ledger.amount, cells), shape=(claims.n_claims, triangle.shape[1]))
+        amounts.eliminate_zeros()
+        order = np.flatnonzero(paying)[np.argsort(rows[paying].astype(np.int16), kind="stable")]
+        elapsed = periods.elapsed if periods.step == periods.length else np.ones(triangle.shape[0])
+        unpaid = np.bincount(rows[~paying], minlength=triangle.shape[0])
+        return cls(triangle, amounts[order], rows[order], unpaid, elapsed)
+
+    @property
+    def entry_rows(self) -> np.ndarray:
+        """The origin of each entry of ``amounts``."""
+        return np.repeat(self.rows, np.diff(self.amounts.indptr))

@@ -1,0 +1,105 @@
+"""The reserving methods that a claim-level bootstrap applies: estimators, GLM formulas and functions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glmboot.errors import FitError, InputError
+from glmboot.models.means import Means, solve_means
+from glmboot.models.specification import Specification, as_tuple
+from glmboot.simulation.estimators import ChainLadder, Refit, Setting, as_estimator
+from glmboot.simulation.estimators.base import point_estimate
+from glmboot.simulation.estimators.composite import Function
+from glmboot.triangles import Triangle
+
+NAMED_FORMULAS = {"chain_ladder": "origin + development", "constant_inflation": "trend(origin) + development"}
+
+
+class Method:
+    """An estimator or a formula, prepared for triangles like this one.
+
+    ``elapsed`` is the part of each origin period that has run. It stands in for exposure where a formula has no
+    level for each origin, since such a formula would take a short last origin for a whole one.
+    """
+
+    def __init__(self, given: Any, triangle: Triangle, elapsed: np.ndarray) -> None:
+        if isinstance(given, str):
+            specification = Specification(NAMED_FORMULAS.get(given, given))
+            self.estimator = ChainLadder() if specification.chain_ladder else Refit()
+            if triangle.exposure is None and (elapsed < 1).any():
+                triangle = triangle.with_exposure(elapsed)
+            means = _formula_means(triangle, specification)
+        else:
+            self.estimator = as_estimator(given)
+            means = _layout_means(triangle, isinstance(self.estimator, Function))
+        self.name = name_of(given)
+        self.setting = Setting(means, self.estimator.tail_periods(triangle))
+        if not len(self.setting.future):
+            raise InputError("All claims lie in one period, so nothing shows how they develop. Use a finer grain.")
+        self.project = self.estimator.prepare(self.setting)
+        self.point = point_estimate(self.project, self.setting.actual)
+
+
+def _formula_means(triangle: Triangle, specification: Specification) -> Means:
+    try:
+        return solve_means(triangle, specification)
+    except InputError as error:
+        if "formula" not in str(error):
+            raise
+        raise InputError(f"{error} The named methods are {' and '.join(map(repr, NAMED_FORMULAS))}.") from None
+
+
+def _layout_means(triangle: Triangle, own_method: bool) -> Means:
+    """The chain ladder's means. A user's function needs them only for timing, and may work where they do not exist."""
+    try:
+        return solve_means(triangle, Specification())
+    except FitError:
+        if not own_method:
+            raise
+        return solve_means(triangle, Specification("development", offset=False))
+
+
+def name_of(given: Any) -> str:
+    return given if isinstance(given, str) else repr(as_estimator(given))
+
+
+def by_name(estimators: Any) -> dict[str, Any]:
+    """A dict, a list or None (the two named formulas) as a dict."""
+    if isinstance(estimators, Mapping):
+        listed, named = list(estimators), {str(name): given for name, given in estimators.items()}
+    else:
+        example = "['chain_ladder', CapeCod()]"
+        listed = list(NAMED_FORMULAS if estimators is None else as_tuple("estimators", estimators, example))
+        named = {name_of(given): given for given in listed}
+    if not named or len(named) < len(listed):
+        raise InputError("estimators is empty, or two have the same name. Give a dict with a name for each.")
+    return named
+
+
+@dataclass(eq=False)
+class Stack:
+    """Arrays whose last axis is the draws."""
+
+    values: np.ndarray
+
+    def replace_draws(self, positions: np.ndarray, fresh: Stack, chosen: np.ndarray) -> None:
+        self.values[..., positions] = fresh.values[..., chosen]
+
+
+def project_all(
+    methods: Sequence[Method], past: np.ndarray, rngs: Sequence[np.random.Generator], *carried: np.ndarray
+) -> tuple[list[Stack], np.ndarray]:
+    """The carried arrays and then each method's future means, and a mask of the triangles that any cannot project."""
+    means, degenerate = zip(*(each.project(past, rng) for each, rng in zip(methods, rngs, strict=True)), strict=True)
+    unsound = np.any([*degenerate, *(~np.isfinite(each.sum(axis=0)) for each in means)], axis=0)
+    return [Stack(values) for values in (*carried, *means)], unsound
+
+
+def side_generators(rng: np.random.Generator, count: int) -> list[np.random.Generator]:
+    """A generator for each method, all alike, so that no method's own randomness moves another's draws."""
+    seed = int(rng.integers(2**63))
+    return [np.random.Generator(np.random.SFC64(seed)) for _ in range(count)]
