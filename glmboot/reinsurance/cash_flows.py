@@ -1,0 +1,58 @@
+"""A treaty's cash flows at present value, each discounted from its own date."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glmboot.reinsurance.checks import check_timing
+from glmboot.reinsurance.treaty import Treaty
+from glmboot.simulation.adjustments import discount_factors
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """One value for each outcome. The subject and ceded losses are undiscounted; the rest are present values."""
+
+    subject: np.ndarray
+    ceded: np.ndarray
+    pv_ceded: np.ndarray
+    pv_premium: np.ndarray
+    pv_commission: np.ndarray
+
+    @property
+    def gain(self) -> np.ndarray:
+        return self.pv_premium - self.pv_commission - self.pv_ceded
+
+
+class Valuation:
+    """A treaty whose subject losses are paid after these ``years``, under a discount rate or curve."""
+
+    def __init__(self, treaty: Treaty, years: np.ndarray, rate: Any) -> None:
+        self._treaty, factors = treaty, discount_factors(rate, years)
+        # Summing by parts, a present value is the sum of these weights times the amounts paid to date.
+        self._weights = factors - np.append(factors[1:], 0.0)
+        self.dates = np.flatnonzero(self._weights)
+        due, shares = check_timing("premium_timing", treaty.premium_timing)
+        self._at_inception = discount_factors(rate, due) @ shares
+        self._adjusted = self._weights
+        if treaty.adjusted_after is not None:
+            self._adjusted = np.append(0 * years[1:], discount_factors(rate, np.array([treaty.adjusted_after])))
+
+    def flows(self, paid_by: Callable[[int], np.ndarray]) -> Flows:
+        """``paid_by(k)`` gives each outcome's subject losses paid up to date k, which erode the aggregate terms."""
+        treaty, subject = self._treaty, paid_by(len(self._weights) - 1)
+        premium, commission = treaty.ceded_premium, treaty._provisional_commission()
+        pv_ceded, pv_premium, pv_commission = (
+            np.full(subject.shape, amount * self._at_inception) for amount in (0.0, premium, commission)
+        )
+        for date in self.dates.tolist():
+            ceded = treaty._ceded(paid_by(date))
+            pv_ceded += self._weights[date] * ceded
+            if treaty.swing or treaty._slides:
+                pv_premium += self._adjusted[date] * (treaty._final_premium(ceded) - premium)
+                pv_commission += self._adjusted[date] * (treaty._final_commission(ceded) - commission)
+        return Flows(subject, treaty._ceded(subject), pv_ceded, pv_premium, pv_commission)

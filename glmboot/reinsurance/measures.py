@@ -1,0 +1,82 @@
+"""The measures of risk transfer, exactly from a law or as averages over draws."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glmboot.reinsurance.cash_flows import Flows, Valuation
+from glmboot.reinsurance.laws import ranked
+from glmboot.reinsurance.piecewise import Piecewise
+from glmboot.reinsurance.subject import Subject
+from glmboot.reinsurance.treaty import Treaty
+
+# A result this close to a threshold, as a ratio, is on it: 110% of the premium is a 10% deficit despite rounding.
+TIE = 1e-11
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Ratios to the expected present-value ``premium``, and probabilities. The errors are 0 when exact."""
+
+    premium: float
+    erd: float
+    frequency: float
+    chance: float
+    erd_error: float = 0.0
+    chance_error: float = 0.0
+
+
+class Outcomes:
+    """What a treaty does with the subject losses."""
+
+    def __init__(self, subject: Subject, treaty: Treaty, rate: Any) -> None:
+        self._subject, self._losses, self._valuation = subject, subject.losses, Valuation(treaty, subject.years, rate)
+        if not isinstance(losses := self._losses, np.ndarray):
+            shares = subject.paid_share[self._valuation.dates]
+            self._knots = np.unique(treaty._bends()[:, None] / shares[np.abs(shares) > 1e-12])
+        else:
+            self.draws = self._of_totals(losses) if losses.ndim == 1 else self._valuation.flows(losses.__getitem__)
+
+    def _of_totals(self, totals: np.ndarray) -> Flows:
+        return self._valuation.flows(lambda date: self._subject.paid_share[date] * totals)
+
+    def _curve(self, name: str) -> Piecewise:
+        return Piecewise(lambda totals: getattr(self._of_totals(totals), name), self._knots)
+
+    def mean(self, name: str) -> float:
+        """The expectation of an attribute of ``Flows``."""
+        if isinstance(self._losses, np.ndarray):
+            return float(getattr(self.draws, name).mean())
+        return self._losses.expect(self._curve(name))
+
+    def measures(self, size: float) -> Measures:
+        """``size`` is the deficit, as a ratio to the premium, whose chance is wanted."""
+        premium = self.mean("pv_premium")
+        conditions: list[Callable[[np.ndarray], np.ndarray]] = [
+            lambda gain: gain < -TIE * premium,
+            lambda gain: gain <= (TIE - size) * premium,
+        ]
+        if isinstance(self._losses, np.ndarray):
+            gains, n = self.draws.gain, len(self.draws.subject)
+            deficits = np.maximum(-gains, 0)
+            erd, (frequency, chance) = deficits.mean() / premium, (holds(gains).mean() for holds in conditions)
+            # The delta method for a ratio of means, as a swing-rated premium is itself simulated.
+            error = (deficits - erd * self.draws.pv_premium).std(ddof=1) / premium / math.sqrt(n)
+            return Measures(premium, *map(float, (erd, frequency, chance, error, math.sqrt(chance * (1 - chance) / n))))
+        gain = self._curve("gain").cut_at([0.0, -size * premium])
+        deficit = self._losses.expect(Piecewise(lambda totals: np.maximum(-gain.function(totals), 0), gain.knots))
+        frequency, chance = (self._losses.chance(gain, holds) for holds in conditions)
+        return Measures(premium, max(deficit, 0.0) / premium, frequency, chance)
+
+    def at(self, levels: np.ndarray) -> Flows:
+        """The outcomes at these probabilities, ranked from the reinsurer's best to its worst."""
+        if not isinstance(self._losses, np.ndarray):
+            return self._of_totals(self._losses.losses_at(self._curve("gain"), levels))
+        n = len(self.draws.subject)
+        chosen = ranked(self.draws.gain, self.draws.subject, np.full(n, 1 / n), levels)
+        return Flows(*(values[chosen] for values in vars(self.draws).values()))

@@ -1,0 +1,144 @@
+"""Reserves under aggregate deductibles and limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmboot.correlation import Cells
+from glmboot.display.export import Exported
+from glmboot.display.summary import Displayed, Summary
+from glmboot.errors import GlmbootWarning, InputError, listing
+from glmboot.models.specification import position_of
+from glmboot.reinsurance.checks import check_amount, check_ratio
+from glmboot.reinsurance.clauses import layer
+from glmboot.simulation import ReserveDistribution
+from glmboot.simulation.cell_draws import Transformed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CededReserves(Displayed, Exported):
+    """Three ``ReserveDistribution``s with the same draws: ``gross`` is ``ceded`` plus ``net``."""
+
+    gross: ReserveDistribution
+    ceded: ReserveDistribution
+    net: ReserveDistribution
+
+    @property
+    def warnings(self) -> tuple[GlmbootWarning, ...]:
+        return self.gross.warnings
+
+    def to_frame(self) -> pd.DataFrame:
+        """Paid to date, and the mean and sd of the reserve, by origin and in total."""
+        columns = {}
+        for name, part in vars(self).items():
+            table = part.summary()
+            columns[f"{name}_paid"] = pd.Series([*part.latest, part.latest.sum()], table.index)
+            columns |= {f"{name}_reserve": table["mean"], f"{name}_sd": table["sd"]}
+        return pd.DataFrame(columns)
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, sd and percentiles of the three totals."""
+        return pd.DataFrame({name: part.summary().iloc[-1] for name, part in vars(self).items()}).T
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        return self.gross.plot(label="gross", against={"net": self.net}, ax=ax)
+
+    def _summary(self) -> Summary:
+        tables = {"By origin": self.to_frame(), "Total reserve": self.summary()}
+        return Summary("Reserves under aggregate terms", {}, tables, warnings=self.warnings)
+
+
+def _by_origin(name: str, values: Any, origins: pd.Index) -> list[Any]:
+    if isinstance(values, (Mapping, pd.Series)):
+        given = {position_of(label, origins, name): value for label, value in values.items()}
+        if missing := [label for row, label in enumerate(origins) if row not in given]:
+            raise InputError(f"{name} lacks origin {listing(missing)}. Give every origin; share 0 is no cover.")
+        return [given[row] for row in range(len(origins))]
+    if np.ndim(values) and np.shape(values) != (len(origins),):
+        raise InputError(f"{name} has shape {np.shape(values)} for {len(origins)} origins. Give one for each, or one.")
+    return list(values) if np.ndim(values) else [values] * len(origins)
+
+
+def _split(terms: np.ndarray, cells: Cells, net: bool, amounts: np.ndarray, span: slice) -> np.ndarray:
+    """Each cell's ceded part is what it adds to the layer, after all that its origin has paid before it."""
+    parts = np.empty_like(amounts)
+    for members in cells.by_origin.members():
+        members = members[np.argsort(cells.development[members], kind="stable")]
+        paid, deductible, limit, share = terms[cells.row[members[0]]]
+        to_date = paid + np.vstack([np.zeros(amounts.shape[1]), amounts[members].cumsum(axis=0)])
+        ceded = share * np.diff(layer(to_date, deductible, limit), axis=0)
+        kept = amounts[members] - ceded
+        # A payment that is wholly ceded would otherwise leave a rounding error as its net amount.
+        parts[members] = kept * (np.abs(kept) > 1e-14 * np.abs(to_date).max(axis=0)) if net else ceded
+    return parts
+
+
+def cede_reserves(
+    reserves: ReserveDistribution, *, aggregate_deductible: Any = 0.0, aggregate_limit: Any = None, share: Any = 1.0
+) -> CededReserves:
+    """Split every draw of a reserve by each origin's own aggregate layer, counting what the origin has paid.
+
+    The ceded and net reserves keep their timing, so each can be discounted afterward.
+
+    Parameters
+    ----------
+    reserves : ReserveDistribution
+        Undiscounted, from a paid triangle. For an incurred one, take ``reserves.unpaid(paid)`` first.
+    aggregate_deductible, aggregate_limit : float, or values by origin
+        Amounts, on the origin's losses from the first payment. A limit of None is no limit.
+    share : float, or values by origin
+        The reinsurer's part of the layer; 0 for an origin with no cover.
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> reserves = gb.ReserveDistribution([[10], [50], [90]], latest=[80])
+    >>> gb.cede_reserves(reserves, aggregate_deductible=100, aggregate_limit=60).ceded.total.tolist()
+    [0.0, 30.0, 60.0]
+    """
+    if not isinstance(reserves, ReserveDistribution):
+        raise InputError(f"Expected a ReserveDistribution, not a {type(reserves).__name__}. Give bootstrap's result.")
+    if reserves._latest is None:
+        raise InputError(
+            "Aggregates count what is already paid, and these draws are discounted or have no amounts to date. Cede "
+            "first and discount afterward, or build the distribution with latest=."
+        )
+    origins, paid = reserves.latest.index, reserves.latest.to_numpy()
+    if not np.isfinite(paid).all():
+        raise InputError(f"Paid to date is unknown for origin {listing(origins[~np.isfinite(paid)])}. Give it.")
+    size = float(np.abs(reserves.ultimates.mean()).max())
+    deductibles = [
+        check_amount("aggregate_deductible", value, size)
+        for value in _by_origin("aggregate_deductible", aggregate_deductible, origins)
+    ]
+    limits = [
+        math.inf if value is None or value == math.inf else check_amount("aggregate_limit", value, size)
+        for value in _by_origin("aggregate_limit", aggregate_limit, origins)
+    ]
+    shares = [check_ratio("share", value, 1) for value in _by_origin("share", share, origins)]
+    terms = np.column_stack([paid, deductibles, limits, shares])
+    recovered = terms[:, 3] * layer(paid, terms[:, 1], terms[:, 2])
+    source = None if reserves._cell_draws is None else reserves.cell_draws("Ceding")
+
+    def part(name: str, latest: np.ndarray) -> ReserveDistribution:
+        if source is not None:
+            change = partial(_split, terms, source.cells, name == "net")
+            draws = Transformed(source, change, source.triangle, source.cells)
+            return reserves._changed(draws, latest, "aggregate terms", name)
+        rows, gross = np.arange(len(origins)), reserves.by_origin.to_numpy().T
+        amounts = _split(terms, Cells(rows, rows, rows, rows), name == "net", gross, slice(None))
+        settings = reserves.settings | {"aggregate terms": name}
+        frame = pd.DataFrame(amounts.T, columns=origins)
+        return ReserveDistribution(frame, latest=latest, settings=settings, warnings=reserves.warnings)
+
+    return CededReserves(reserves, part("ceded", recovered), part("net", paid - recovered))

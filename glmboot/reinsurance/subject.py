@@ -1,0 +1,121 @@
+"""Every source of losses in one form: a law or draws, with the dates of payment."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmboot.correlation.cells import Groups
+from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError, InstabilityWarning, check_count, seed_sequence
+from glmboot.reinsurance.checks import check_timing, finite_values
+from glmboot.reinsurance.families import check_distribution, describe_distribution, is_distribution
+from glmboot.reinsurance.frequency_severity import ClaimBatches, FrequencySeverity, yearly_totals
+from glmboot.reinsurance.laws import Atoms, Continuous, law_of
+from glmboot.reinsurance.loss_ratio import LossRatio
+from glmboot.reinsurance.simulated_year import SimulatedYear
+from glmboot.reinsurance.treaty import Treaty
+from glmboot.simulation import ReserveDistribution
+from glmboot.simulation.adjustments import discount_factors, payment_times
+from glmboot.simulation.bootstrapping import describe_seed
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """Subject losses, after any per-occurrence terms.
+
+    Attributes
+    ----------
+    years, paid_share : ndarray
+        The dates of payment, and the part of the loss that is paid by each.
+    losses : Atoms, Continuous or ndarray
+        The law of the total; its draws; or (dates, draws) amounts paid to date, which need no ``paid_share``.
+    claims : (FrequencySeverity, n_sims, seed), optional
+        What draws the same claims again, for other per-occurrence terms.
+    """
+
+    description: str
+    years: np.ndarray
+    paid_share: np.ndarray
+    losses: Atoms | Continuous | np.ndarray
+    notes: tuple[GlmbootWarning, ...] = ()
+    claims: tuple[FrequencySeverity, int, np.random.SeedSequence] | None = None
+
+    def under(self, treaty: Treaty, claims: ClaimBatches) -> Subject:
+        return replace(self, losses=yearly_totals(claims, treaty.occurrence_retention, treaty.occurrence_limit))
+
+
+def frozen_rate(rate: Any) -> Any:
+    """A checked copy of a rate or a curve."""
+    discount_factors(rate, np.ones(1))
+    return dict(rate.items()) if isinstance(rate, (Mapping, pd.Series)) else tuple(rate) if np.ndim(rate) else rate
+
+
+def as_subject(losses: Any, treaty: Treaty, rate: Any, timing: Any, n_sims: int | None, rng: Any) -> Subject:
+    discounts = bool((discount_factors(rate, np.arange(1.0, 201)) != 1).any())
+    if not isinstance(losses, FrequencySeverity):
+        treaty._refuse_occurrence_terms()
+        if n_sims is not None or rng is not None:
+            raise InputError("n_sims and rng simulate a FrequencySeverity, and these losses need none. Leave them out.")
+    notes = losses.warnings if isinstance(losses, (ReserveDistribution, SimulatedYear)) else ()
+    if isinstance(losses, ReserveDistribution) and "discounted" in losses.settings:
+        raise InputError("Treaty terms apply to undiscounted losses. Pass the undiscounted reserves, with rate=.")
+    if timing is None and isinstance(losses, SimulatedYear):
+        payments = losses.payments
+        paid = payments.to_numpy().T.cumsum(axis=0)
+        return Subject(f"{paid.shape[1]:,} draws of a year", payments.columns.to_numpy(), np.ones(1), paid, notes)
+    if timing is None and discounts and isinstance(losses, ReserveDistribution) and losses._cell_draws is not None:
+        return _reserve_payments(losses)
+    if timing is None and discounts:
+        raise InputError(
+            "rate needs the dates of the loss payments. Give timing: 2 for all after two years, [0.5, 0.3, 0.2] for "
+            "the middle of each year, or {years: share}."
+        )
+    years, shares = check_timing("timing", 0 if timing is None else timing)
+    dates = years, np.append(shares.cumsum()[:-1], 1.0)
+    if isinstance(losses, FrequencySeverity):
+        n, seed = check_count("n_sims", 100_000 if n_sims is None else n_sims, 2), seed_sequence(rng)
+        description = f"{n:,} years of {losses._description()}, seed {describe_seed(seed)}"
+        subject = Subject(description, *dates, np.empty(0), _notes_on_sizes(losses, treaty), (losses, n, seed))
+        return subject.under(treaty, losses._claims(n, seed))
+    if isinstance(losses, LossRatio):
+        if not math.isclose(treaty.subject_premium or losses.subject_premium, losses.subject_premium):
+            raise InputError(
+                f"subject_premium is {treaty.subject_premium:,.10g} in the treaty and {losses.subject_premium:,.10g} "
+                "in the losses. Give the cedent's whole premium in both; the ceded premium goes in premium."
+            )
+        return Subject(f"{losses._description()} of {losses.subject_premium:,.10g}", *dates, losses._law())
+    if is_distribution(losses):
+        frozen = check_distribution("losses", losses)
+        return Subject(describe_distribution(frozen), *dates, law_of(frozen))
+    simulated = isinstance(losses, (ReserveDistribution, SimulatedYear))
+    draws = finite_values("losses", losses.total if simulated else losses, 2)
+    return Subject(f"{len(draws):,} draws", *dates, draws, notes)
+
+
+def _reserve_payments(reserves: ReserveDistribution) -> Subject:
+    source = reserves.cell_draws("Discounting")
+    times, notes = payment_times(source.triangle, source.cells, None)
+    dates = Groups(times)
+    paid = np.hstack(source.batches.map(lambda number: dates.sum(source.batch(number)).cumsum(axis=0)))
+    if notes:
+        notes = [AssumptionWarning("The labels do not say how long a period is, so it is taken as a year.")]
+    return Subject(
+        f"{reserves.n_sims:,} draws of a reserve", dates.keys, np.ones(1), paid, (*reserves.warnings, *notes)
+    )
+
+
+def _notes_on_sizes(claims: FrequencySeverity, treaty: Treaty) -> tuple[GlmbootWarning, ...]:
+    limit = min(treaty.occurrence_limit, treaty._aggregate_layer()[1], treaty.loss_ratio_cap)
+    if limit < math.inf or 0 <= claims.sizes.var() < math.inf:
+        return ()
+    return (
+        InstabilityWarning(
+            "The claim sizes have no finite variance and the treaty has no limit, so the simulated ERD is likely too "
+            "low and its Monte Carlo error means nothing. Give the treaty's limit."
+        ),
+    )

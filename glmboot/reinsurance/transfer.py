@@ -1,0 +1,271 @@
+"""The risk-transfer test and its result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmboot.display.export import Exported
+from glmboot.display.summary import Displayed, Summary
+from glmboot.errors import (
+    AssumptionWarning,
+    GlmbootWarning,
+    InputError,
+    InstabilityWarning,
+    check_choice,
+    issue,
+)
+from glmboot.reinsurance.checks import check_ratio
+from glmboot.reinsurance.measures import TIE, Measures, Outcomes
+from glmboot.reinsurance.plots import plot_result
+from glmboot.reinsurance.solving import nearest_passing
+from glmboot.reinsurance.subject import Subject, as_subject, frozen_rate
+from glmboot.reinsurance.treaty import OCCURRENCE_TERMS, Treaty
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PERCENTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
+_MOST_CLAIMS_KEPT = 3e7
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskTransfer(Displayed, Exported):
+    """The reinsurer's present-value gain G, against its expected present-value premium P. Made by ``risk_transfer``.
+
+    Ratios and probabilities are fractions: 0.01 is 1%.
+    """
+
+    treaty: Treaty
+    erd_threshold: float
+    ten_ten: tuple[float, float]
+    _subject: Subject
+    _rate: Any
+    _measures: Measures
+    warnings: tuple[GlmbootWarning, ...] = ()
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        return Outcomes(self._subject, self.treaty, self._rate)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the figures come from a distribution or scenarios, and not from draws."""
+        return not isinstance(self._subject.losses, np.ndarray)
+
+    @property
+    def erd(self) -> float:
+        """The expected reinsurer deficit, ``E[max(-G, 0)] / P``."""
+        return self._measures.erd
+
+    @property
+    def erd_error(self) -> float:
+        """The Monte Carlo standard error of the ERD; 0 when it is exact."""
+        return self._measures.erd_error
+
+    @property
+    def deficit_frequency(self) -> float:
+        """``Pr(G < 0)``."""
+        return self._measures.frequency
+
+    @property
+    def deficit_severity(self) -> float:
+        """The mean deficit when there is one, over P; 0 when there never is. Times the frequency, it is the ERD."""
+        return self.deficit_frequency and self.erd / self.deficit_frequency
+
+    @property
+    def ten_ten_probability(self) -> float:
+        """``Pr(G <= -0.1 P)``, or at the size of deficit that was asked for."""
+        return self._measures.chance
+
+    @property
+    def ten_ten_error(self) -> float:
+        """The Monte Carlo standard error of that probability; 0 when it is exact."""
+        return self._measures.chance_error
+
+    @property
+    def expected_premium(self) -> float:
+        """P, before commission."""
+        return self._measures.premium
+
+    @property
+    def passes_erd(self) -> bool:
+        return self._margin(self._measures, "erd") >= 1
+
+    @property
+    def passes_ten_ten(self) -> bool:
+        return self._margin(self._measures, "ten_ten") >= 1
+
+    def _margin(self, measures: Measures, test: str) -> float:
+        erd, chance = (measures.erd + TIE) / self.erd_threshold, (measures.chance + TIE) / self.ten_ten[0]
+        return {"erd": erd, "ten_ten": chance, "both": min(erd, chance)}[test]
+
+    def table(self, percentiles: Sequence[float] = PERCENTILES) -> pd.DataFrame:
+        """The outcome at each percentile, from the reinsurer's best to its worst, and the mean of each column."""
+        levels = [check_ratio("percentiles", each, 1, ends="()") for each in np.ravel(percentiles).tolist()]
+        flows = self._outcomes.at(np.array(levels))
+        columns = {name: np.append(getattr(flows, name), self._outcomes.mean(name)) for name in (*vars(flows), "gain")}
+        labels = pd.Index([*(f"{100 * level:g}%" for level in levels), "mean"], name="percentile")
+        return pd.DataFrame(columns | {"gain_to_premium": columns["gain"] / self.expected_premium}, labels)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The same as ``table()``."""
+        return self.table()
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """The gain by percentile, with the ERD as an area and the point that the 10-10 rule asks it to reach."""
+        levels = np.arange(1, 1000) / 1000
+        return plot_result(levels, self._outcomes.at(levels).gain / self.expected_premium, self.erd, self.ten_ten, ax)
+
+    def solve(self, term: str, *, test: str = "erd") -> float:
+        """The value of one term, nearest its present one, at which the treaty passes. The other terms are held.
+
+        Parameters
+        ----------
+        term : str
+            An argument of ``Treaty`` such as "premium" or "aggregate_limit", or a part such as "swing.maximum".
+        test : {"erd", "ten_ten", "both"}
+
+        Raises
+        ------
+        InputError
+            When no value passes. It names the one that comes nearest.
+        """
+        check_choice("test", test, ("erd", "ten_ten", "both"))
+        subject, kept = self._subject, None
+        if term in OCCURRENCE_TERMS:
+            if subject.claims is None:
+                self.treaty.replace(occurrence_limit=0)._refuse_occurrence_terms()
+            elif subject.claims[0]._mean_count * subject.claims[1] < _MOST_CLAIMS_KEPT:
+                kept = list(subject.claims[0]._claims(*subject.claims[1:]))
+
+        def margin(treaty: Treaty) -> float:
+            losses = subject
+            if term in OCCURRENCE_TERMS and subject.claims:
+                losses = subject.under(treaty, kept or subject.claims[0]._claims(*subject.claims[1:]))
+            return self._margin(Outcomes(losses, treaty, self._rate).measures(self.ten_ten[1]), test)
+
+        return nearest_passing(self.treaty, term, margin, test)
+
+    def _summary(self) -> Summary:
+        def verdict(value: float, error: float, passes: bool, threshold: float) -> str:
+            noise = "exact" if self.exact else f"Monte Carlo error {error:.3%}"
+            return f"{value:.3%} ({noise}): {'passes' if passes else 'fails'} at {100 * threshold:g}%"
+
+        chance, size = self.ten_ten
+        facts = {
+            "ERD": verdict(self.erd, self.erd_error, self.passes_erd, self.erd_threshold),
+            f"chance of a {100 * size:g}% deficit": verdict(
+                self.ten_ten_probability, self.ten_ten_error, self.passes_ten_ten, chance
+            ),
+            "any deficit": f"frequency {self.deficit_frequency:.2%}, severity {self.deficit_severity:.2%} of premium",
+            "subject losses": self._subject.description,
+            "discount rate": "a curve" if isinstance(self._rate, (dict, tuple)) else f"{self._rate:.2%}",
+        }
+        return Summary("Risk transfer", facts | self.treaty._terms(), {"": self.table()}, warnings=self.warnings)
+
+
+def risk_transfer(
+    losses: Any,
+    treaty: Treaty,
+    *,
+    rate: Any = 0.0,
+    timing: Any = None,
+    erd_threshold: float = 0.01,
+    ten_ten: tuple[float, float] = (0.1, 0.1),
+    n_sims: int | None = None,
+    rng: Any = None,
+) -> RiskTransfer:
+    """Test a treaty by its expected reinsurer deficit, ``E[max(-G, 0)] / P``, and by the 10-10 rule.
+
+    G is the reinsurer's present-value gain: premium less commission and losses. P is the expected present-value
+    premium. The result is exact for a distribution or scenarios, and has a Monte Carlo error for draws.
+
+    Parameters
+    ----------
+    losses : array, frozen SciPy distribution, SimulatedYear, ReserveDistribution, LossRatio or FrequencySeverity
+        The subject losses before the treaty, in money and undiscounted.
+    treaty : Treaty
+    rate : float, list or dict
+        A yearly discount rate, or spot rates as for ``ReserveDistribution.discounted``.
+    timing : float, list or dict, optional
+        When the subject losses are paid: all after so many years, shares for the middle of each year, or
+        ``{years: share}``. A simulated year and a bootstrapped reserve have their own, which this replaces.
+    erd_threshold : float
+    ten_ten : (probability, deficit)
+        The rule is met when a deficit of at least this ratio to P has at least this probability.
+    n_sims, rng
+        For a ``FrequencySeverity`` only: the years to simulate, by default 100,000, and the seed.
+
+    Examples
+    --------
+    >>> import glmboot as gb
+    >>> losses = gb.LossRatio(0.75, cv=0.3, subject_premium=50e6)
+    >>> test = gb.risk_transfer(losses, gb.Treaty(premium=25e6, aggregate_deductible=20e6, aggregate_limit=40e6))
+    >>> round(test.erd, 5), test.passes_ten_ten
+    (0.06534, True)
+    """
+    if not isinstance(treaty, Treaty):
+        raise InputError(f"Expected a Treaty, not a {type(treaty).__name__}. Write risk_transfer(losses, Treaty(...)).")
+    if not isinstance(ten_ten, (tuple, list)) or len(ten_ten) != 2:
+        raise InputError(f"ten_ten={ten_ten!r} is not valid. Give (probability, deficit), such as (0.1, 0.1).")
+    rule = check_ratio("ten_ten[0]", ten_ten[0], 1, ends="()"), check_ratio("ten_ten[1]", ten_ten[1], ends="()")
+    erd_threshold, rate = check_ratio("erd_threshold", erd_threshold, 1, ends="()"), frozen_rate(rate)
+    subject = as_subject(losses, treaty, rate, timing, n_sims, rng)
+    outcomes = Outcomes(subject, treaty, rate)
+    whole = getattr(losses, "subject_premium", None) or treaty.subject_premium or getattr(losses, "exposure", 0.0)
+    notes = _notes_on_units(subject, treaty, outcomes, whole)
+    result = RiskTransfer(treaty, erd_threshold, rule, subject, rate, outcomes.measures(rule[1]))
+    notes += [*_notes_on_precision(result), *subject.notes]
+    issue(note for note in notes if note not in getattr(losses, "warnings", ()))
+    return replace(result, warnings=tuple(notes))
+
+
+def _notes_on_units(subject: Subject, treaty: Treaty, outcomes: Outcomes, whole: float) -> list[GlmbootWarning]:
+    """The signs of loss ratios given as amounts, of two units of money, and of the two premiums confused."""
+    premium, notes = treaty.ceded_premium, []
+    highest = outcomes.draws.subject.max() if isinstance(subject.losses, np.ndarray) else subject.losses.highest
+    remedy = "Give losses in the premium's unit of money; for loss ratios, use LossRatio(..., subject_premium=...)."
+    if 0 < highest < premium / 100:
+        raise InputError(f"The losses reach only {highest:,.4g}, against a premium of {premium:,.10g}. {remedy}")
+    if (mean := outcomes.mean("subject")) < premium / 20:
+        notes.append(f"The mean subject loss is only {mean:,.4g}, against a premium of {premium:,.10g}. {remedy}")
+    if 2 * outcomes.mean("pv_premium") < (ceded := outcomes.mean("pv_ceded")) < math.inf:
+        notes.append(
+            f"The treaty cedes {ceded / premium:,.1f} times its premium on average. Check the units, and that it "
+            "has its share or layer: the losses are the subject losses, and with no such term all are ceded."
+        )
+    partial = treaty.share < 1 or treaty.occurrence_retention or treaty._aggregate_layer()[0]
+    if partial and whole and premium >= whole * (1 - TIE) and premium <= whole * (1 + TIE):
+        notes.append(
+            "premium equals the whole subject premium, though only a part of the losses is ceded. Give the amount "
+            "that the reinsurer receives."
+        )
+    return list(map(AssumptionWarning, notes))
+
+
+def _notes_on_precision(result: RiskTransfer) -> list[GlmbootWarning]:
+    notes = []
+    if result.erd == math.inf:
+        notes.append("The losses have no finite mean and the treaty has no limit, so the ERD is infinite.")
+    for name, value, error, threshold in (
+        ("ERD", result.erd, result.erd_error, result.erd_threshold),
+        ("10-10 probability", result.ten_ten_probability, result.ten_ten_error, result.ten_ten[0]),
+    ):
+        if abs(value - threshold) < 2 * error:
+            notes.append(
+                f"The {name}, {value:.3%}, is within two Monte Carlo errors of its threshold, so other draws could "
+                "change the verdict. Use more draws."
+            )
+    if not result.exact and (count := round(result.deficit_frequency * len(result._outcomes.draws.subject))) < 20:
+        notes.append(
+            f"The draws with a deficit number {count}, too few to measure a remote loss or the Monte Carlo error. If the "
+            "treaty can lose money, use more draws or a distribution."
+        )
+    return list(map(InstabilityWarning, notes))
