@@ -35,8 +35,9 @@ class Claims(Displayed, Exported):
         The column of report dates. Without it a claim is known from its first row.
     start : date, optional
         Earlier accidents are left out, and the first origin is the one that holds this day.
-    year_end : int
-        The month in which origin years end, and with them halves and quarters.
+    year_end : int, optional
+        The month in which origin years end, and with them halves and quarters. By default the valuation's, so
+        that the latest diagonal is whole.
     date_format : str, optional
         The ``strptime`` layout of ambiguous dates, such as ``"%d/%m/%Y"``, or "excel" for counts of days.
     decimal, sheet, encoding, delimiter
@@ -57,9 +58,7 @@ class Claims(Displayed, Exported):
     """
 
     _ledger: Ledger
-    _valuation: np.datetime64
-    _first: np.datetime64
-    _year_end: int
+    _year_end: int | None
     _layers: tuple[str, ...]
 
     def __init__(
@@ -73,7 +72,7 @@ class Claims(Displayed, Exported):
         valuation: Any,
         report: str | None = None,
         start: Any = None,
-        year_end: int = 12,
+        year_end: int | None = None,
         date_format: str | None = None,
         decimal: str | None = None,
         sheet: str | int | None = None,
@@ -81,15 +80,14 @@ class Claims(Displayed, Exported):
         delimiter: str | None = None,
     ) -> None:
         Options.checked(False, decimal=decimal, date_format=date_format)
-        year_end = check_count("year_end", check_number("year_end", year_end, 1, 12))
+        year_end = None if year_end is None else check_count("year_end", check_number("year_end", year_end, 1, 12))
         last = read_day("valuation", valuation, date_format, last=True)
         first = None if start is None else read_day("start", start, date_format, last=False)
         names = {"claim": claim, "accident": accident, "payment": payment, "amount": amount}
         names |= {} if report is None else {"report": report}
         table, grid = open_table(source, names, sheet=sheet, encoding=encoding, delimiter=delimiter)
         ledger = read_ledger(table, grid, last, first, decimal, date_format)
-        first = ledger.accident.min() if first is None else first
-        vars(self).update(_ledger=ledger, _valuation=last, _first=first, _year_end=year_end, _layers=())
+        vars(self).update(_ledger=ledger, _year_end=year_end, _layers=())
         issue(self.warnings)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -97,7 +95,7 @@ class Claims(Displayed, Exported):
 
     @property
     def valuation(self) -> pd.Timestamp:
-        return pd.Timestamp(self._valuation)
+        return pd.Timestamp(self._ledger.valuation)
 
     @property
     def n_claims(self) -> int:
@@ -127,7 +125,7 @@ class Claims(Displayed, Exported):
         return self._ledger.notes
 
     def _periods(self, grain: str, development_grain: str | None) -> Periods:
-        periods = Periods.of(self._first, self._valuation, self._year_end, grain, development_grain)
+        periods = Periods.of(self._ledger, self._year_end, grain, development_grain)
         periods.check_dates(self._ledger)
         return periods
 
@@ -208,7 +206,7 @@ class Claims(Displayed, Exported):
 
     def summary(self) -> pd.DataFrame:
         """Numbers of claims and payments, and amounts, by accident year."""
-        ledger, periods = self._ledger, Periods.of(self._first, self._valuation, self._year_end, "year", None)
+        ledger, periods = self._ledger, Periods.of(self._ledger, self._year_end, "year", None)
         rows, n_origins, paid = periods.rows(ledger.accident), periods.shape[0], self.paid.to_numpy()
         payments = np.bincount(ledger.owner, minlength=self.n_claims)
         sums = {"claims": None, "without payment": payments == 0, "payments": payments, "paid": paid}
@@ -218,6 +216,6 @@ class Claims(Displayed, Exported):
         return frame.astype({"without payment": int, "payments": int})
 
     def _summary(self) -> Summary:
-        facts = {"valuation": str(self._valuation), "claims": self.n_claims, "payments": self.n_payments}
+        facts = {"valuation": str(self._ledger.valuation), "claims": self.n_claims, "payments": self.n_payments}
         facts |= {"layer": ", then ".join(self._layers)} if self._layers else {}
         return Summary("Claims", facts, {"": self.summary()}, warnings=self.warnings)

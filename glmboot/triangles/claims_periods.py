@@ -12,40 +12,42 @@ from glmboot.errors import DataWarning, GlmbootWarning, InputError, listing
 from glmboot.triangles.assembly import Parts
 from glmboot.triangles.claims_dates import end_of_day, first_day, month_of
 from glmboot.triangles.claims_reading import Ledger
+from glmboot.triangles.text import clean
 from glmboot.triangles.timeline import GRAIN_NAMES, Timeline, check_size, grain_months, period_labels
 from glmboot.triangles.triangle import Triangle, announced
 
 
 @dataclass(frozen=True)
 class Periods:
-    """Origins of ``length`` months and development periods of ``step``, from month ``start`` to the moment ``end``."""
+    """Origins of ``length`` months and development periods of ``step``, from month ``start`` to the moment ``end``.
+
+    ``opening`` is the first day that the data covers, if the user gave it. ``moved`` says that the periods left the
+    calendar's own in order to end with the valuation.
+    """
 
     start: int
     end: float
     length: int
     step: int
+    opening: np.datetime64 | None = None
+    moved: bool = False
 
     @classmethod
-    def of(
-        cls, first: np.datetime64, valuation: np.datetime64, year_end: int, grain: str, development_grain: str | None
-    ) -> Periods:
+    def of(cls, ledger: Ledger, year_end: int | None, grain: str, development_grain: str | None) -> Periods:
         length = grain_months("grain", grain)
         step = length if development_grain is None else grain_months("development_grain", development_grain)
         if step > length:
             raise InputError(f"development_grain={development_grain!r} is coarser than grain={grain!r}. Make it finer.")
-        month = int(month_of(first))
-        periods = cls(month - (month - year_end) % length, end_of_day(valuation), length, step)
-        check_size("development", periods.shape[1], first, valuation)
+        first = ledger.accident.min() if ledger.start is None else ledger.start
+        month, end = int(month_of(first)), end_of_day(ledger.valuation)
+        start = month - (month - (math.ceil(end) if year_end is None else year_end)) % length
+        periods = cls(start, end, length, step, ledger.start, year_end is None and start % length != 0)
+        check_size("development", periods.shape[1], str(first), str(ledger.valuation))
         return periods
 
     @property
     def shape(self) -> tuple[int, int]:
         return math.ceil((self.end - self.start) / self.length), math.ceil((self.end - self.start) / self.step)
-
-    @property
-    def elapsed(self) -> np.ndarray:
-        """The part of each origin period that has run."""
-        return np.minimum((self.end - self.start) / self.length - np.arange(self.shape[0]), 1.0)
 
     @property
     def latest_fraction(self) -> float:
@@ -85,7 +87,12 @@ class Periods:
         triangle = announced(
             Parts(values, False, timeline, None, (width - 1, fraction) if fraction < 1 else None, notes)
         )
-        return triangle.with_exposure(exposure)
+        try:
+            return triangle.with_exposure(exposure)
+        except InputError as error:
+            if not self.moved:
+                raise
+            raise InputError(f"{error} The origins end with the valuation's month: see year_end=.") from None
 
     def check_dates(self, ledger: Ledger) -> None:
         months = ledger.date_months
@@ -95,29 +102,51 @@ class Periods:
                 f"{first_day(self.start)} would split. Give days, or change grain= or year_end=."
             )
 
+    def covered(self, accidents: np.ndarray) -> np.ndarray:
+        """The part of each origin period whose accidents the data holds.
+
+        Without a start date, the first origin begins at the first accident if that is far too late for chance.
+        """
+        opening, rows = self.opening, self.rows(accidents)
+        if opening is None and min(count := (rows == 0).sum(), (rows == 1).sum()) >= 20:
+            waits = [accidents[rows == row].min() - first_day(self.start + row * self.length) for row in (0, 1)]
+            if (waits[0] - waits[1]).astype(int) / (30 * self.length) > max(0.1, 10 / count):
+                opening = accidents.min()
+        begins = self.start if opening is None else end_of_day(opening - 1)
+        return np.diff(np.clip(self.start + self.length * np.arange(self.shape[0] + 1), begins, self.end)) / self.length
+
     def notes(self, accidents: np.ndarray) -> tuple[GlmbootWarning, ...]:
-        """Warnings about origins that are empty or only partly covered."""
-        rows, origins, notes = self.rows(accidents), self.timeline.origins, []
-        counts, name = np.bincount(rows, minlength=len(origins)), GRAIN_NAMES[self.length]
+        """Warnings about origins that are off the calendar, empty or only partly covered."""
+        origins, name, notes = [clean(each) for each in self.timeline.origins], GRAIN_NAMES[self.length], []
+        counts, covered = np.bincount(self.rows(accidents), minlength=len(origins)), self.covered(accidents)
+        if self.moved:
+            notes.append(
+                f"Each origin is a {name} that ends in step with the valuation's month, and is labelled by its first "
+                f"day, such as {origins[-1]}. Pass year_end={self._last_month} to confirm it, or year_end=12 for the "
+                "calendar's periods with a short latest diagonal."
+            )
         if not counts.all():
             empty = listing(origins[row] for row in np.flatnonzero(counts == 0))
             notes.append(f"Origin {empty} has no claims, so its amounts are zero.")
-        if len(counts) > 2 and counts[:2].min() >= 20:
-            waits = [(accidents[rows == row].min() - first_day(self.start + row * self.length)) for row in (0, 1)]
-            if (waits[0] - waits[1]).astype(int) / (30 * self.length) > max(0.1, 10 / counts[0]):
-                notes.append(
-                    f"The first accident is on {accidents.min()}, so origin {origins[0]} seems to hold only part of a "
-                    f"{name}. That distorts a trend across origins: give its exposure, or leave it out with start=."
-                )
-        aligned = f"year_end={round(self.end - 1) % 12 + 1}" if self.end % 1 == 0 else "a valuation at a month's end"
+        if len(origins) > 1 and covered[0] < 1:
+            notes.append(
+                f"The accidents of origin {origins[0]} cover only the last {covered[0]:.0%} of its {name}, so it may "
+                "not develop like the others, and its exposure is for that part. A later start= leaves it out."
+            )
+        aligned = f"year_end={self._last_month}" if self.end % 1 == 0 else "a valuation at a month's end"
         if self.latest_fraction < 1:
             notes.append(
-                f"The valuation falls {self.latest_fraction:.1%} into a {GRAIN_NAMES[self.step]}, and the methods take "
-                f"the latest diagonal pro rata, which is rough. A finer grain, or {aligned}, avoids that."
+                f"The valuation falls {self.latest_fraction:.1%} into a {GRAIN_NAMES[self.step]}. The methods take the "
+                "latest diagonal pro rata, which understates a young origin whose payments are still rising, often "
+                f"by much. Use {aligned} to avoid that."
             )
-        if self.elapsed[-1] < 1 and self.step < self.length:
+        if (self.end - self.start) % self.length and self.step < self.length:
             notes.append(
                 f"Origin {origins[-1]} is projected as a whole {name}, so its reserve includes accidents after the "
-                f"valuation. One grain for origin and development, or {aligned}, avoids that."
+                f"valuation. Use {aligned} to avoid that."
             )
         return tuple(map(DataWarning, notes))
+
+    @property
+    def _last_month(self) -> int:
+        return (math.ceil(self.end) - 1) % 12 + 1

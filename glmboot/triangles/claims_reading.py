@@ -42,6 +42,8 @@ class Ledger:
     owner: np.ndarray
     day: np.ndarray
     amount: np.ndarray
+    valuation: np.datetime64
+    start: np.datetime64 | None
     date_months: int
     n_after_valuation: int
     notes: tuple[GlmbootWarning, ...]
@@ -107,8 +109,9 @@ def _claim_codes(cells: pd.Series, where: Where) -> tuple[np.ndarray, np.ndarray
         codes, distinct = pd.factorize(cells)
     except TypeError:
         raise InputError("The claim ids hold lists or the like. Give text or whole numbers.") from None
-    texts = [clean(cell) for cell in distinct.tolist()]
-    blank = np.array([*([False] * len(texts) if cells.dtype.kind in "iu" else map(is_blank, texts)), True])[codes]
+    whole = cells.dtype.kind in "iu"
+    texts = [str(cell) if whole else clean(cell) for cell in distinct.tolist()]
+    blank = np.array([*(not whole and is_blank(text) for text in texts), True])[codes]
     if blank.any():
         raise InputError(f"The claim id is blank in {where(int(blank.argmax()))}. Fill it in on every row.")
     ids = pd.Index(sorted(set(texts)), dtype=object)
@@ -201,7 +204,8 @@ def read_ledger(
     warnings = (*map(DataWarning, notes), *grid.encoding_notes(ids if grid.code_page else ()))
     reported = report.last[known] if report else None
     months = max(each.months for each in (paid, *own.values()))
-    return Ledger(ids[known], accident[known], reported, owner, day, amounts, months, int(late.sum()), warnings)
+    arrays = ids[known], accident[known], reported, owner, day, amounts
+    return Ledger(*arrays, valuation, start, months, int(late.sum()), warnings)
 
 
 def _notes_on_timing(

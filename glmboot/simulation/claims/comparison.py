@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -38,7 +39,12 @@ class Comparison(Displayed, Exported, Mapping[str, ReserveDistribution]):
 
     @property
     def warnings(self) -> tuple[GlmbootWarning, ...]:
-        return tuple({str(note): note for each in self.values() for note in each.warnings}.values())
+        """Those of all the methods, once each, though two may list the same periods in another order."""
+        return tuple(
+            {
+                tuple(sorted(re.findall(r"\w+", str(note)))): note for each in self.values() for note in each.warnings
+            }.values()
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Every draw of the total, one column a method."""

@@ -24,7 +24,7 @@ class Histories:
         Each claim's origin.
     unpaid : ndarray
         By origin, the number of other claims.
-    elapsed : ndarray
+    covered : ndarray
         By origin, the part of a whole period's accidents that its cells stand for.
     """
 
@@ -32,7 +32,7 @@ class Histories:
     amounts: sparse.csr_array
     rows: np.ndarray
     unpaid: np.ndarray
-    elapsed: np.ndarray
+    covered: np.ndarray
 
     @classmethod
     def of(cls, claims: Claims, grain: str, development_grain: str | None, exposure: Any) -> Histories:
@@ -51,9 +51,11 @@ class Histories:
         amounts = sparse.csr_array((ledger.amount, cells), shape=(claims.n_claims, triangle.shape[1]))
         amounts.eliminate_zeros()
         order = np.flatnonzero(paying)[np.argsort(rows[paying].astype(np.int16), kind="stable")]
-        elapsed = periods.elapsed if periods.step == periods.length else np.ones(triangle.shape[0])
+        covered = periods.covered(ledger.accident)
+        if periods.step < periods.length:
+            covered[-1] = 1.0  # Finer columns already show how little of the last origin has run.
         unpaid = np.bincount(rows[~paying], minlength=triangle.shape[0])
-        return cls(triangle, amounts[order], rows[order], unpaid, elapsed)
+        return cls(triangle, amounts[order], rows[order], unpaid, covered)
 
     @property
     def entry_rows(self) -> np.ndarray:

@@ -22,16 +22,16 @@ NAMED_FORMULAS = {"chain_ladder": "origin + development", "constant_inflation": 
 class Method:
     """An estimator or a formula, prepared for triangles like this one.
 
-    ``elapsed`` is the part of each origin period that has run. It stands in for exposure where a formula has no
-    level for each origin, since such a formula would take a short last origin for a whole one.
+    ``covered`` is the part of each origin period that the data holds. It stands in for exposure where a formula
+    has no level for each origin, since such a formula would take a short origin for a whole one.
     """
 
-    def __init__(self, given: Any, triangle: Triangle, elapsed: np.ndarray) -> None:
+    def __init__(self, given: Any, triangle: Triangle, covered: np.ndarray) -> None:
         if isinstance(given, str):
             specification = Specification(NAMED_FORMULAS.get(given, given))
             self.estimator = ChainLadder() if specification.chain_ladder else Refit()
-            if triangle.exposure is None and (elapsed < 1).any():
-                triangle = triangle.with_exposure(elapsed)
+            if triangle.exposure is None and (covered < 1).any():
+                triangle = triangle.with_exposure(covered)
             means = _formula_means(triangle, specification)
         else:
             self.estimator = as_estimator(given)
