@@ -71,10 +71,9 @@ class Continuous:
             self._shape = float(frozen.args[0] if frozen.args else frozen.kwds[frozen.dist.shapes])
             return
         self._median = float(frozen.median())
-        with np.errstate(all="ignore"):
-            self._edges, self._integrals = self._panels()
-            # For some infinite means SciPy gives NaN, or a formula's value outside its range.
-            floor = self._limited_mean(np.array([frozen.isf(1e-6)]))[0]
+        self._edges, self._integrals = self._panels()
+        # For some infinite means SciPy gives NaN, or a formula's value outside its range.
+        floor = self._limited_mean(np.array([frozen.isf(1e-6)]))[0]
         if not self._mean >= floor - 1e-6 * (abs(floor) + self.highest / scale * 1e-6 + abs(self._median)):
             self._mean = math.inf
 
@@ -145,19 +144,20 @@ class Continuous:
 
 def law_of(frozen: Any, scale: float = 1.0) -> Atoms | Continuous:
     """The law of ``scale`` times a frozen SciPy distribution."""
-    if hasattr(frozen.dist, "pdf"):
-        return Continuous(frozen, scale)
+    with np.errstate(all="ignore"):
+        return Continuous(frozen, scale) if hasattr(frozen.dist, "pdf") else _lattice(frozen, scale)
+
+
+def _lattice(frozen: Any, scale: float) -> Atoms:
+    """A discrete distribution's values, with a tail too long to list kept as its probability and mean."""
     low = float(frozen.support()[0])
     if hasattr(frozen.dist, "xk"):
         return Atoms(scale * (frozen.dist.xk - frozen.dist.xk[0] + low), frozen.dist.pk.astype(float))
     low, size = float(frozen.ppf(1e-15)), 256
-    while True:
-        values = low + np.arange(size)
-        weights = frozen.pmf(values)
-        if (beyond := 1 - weights.sum()) < 1e-13 or size >= _MOST_ATOMS or not weights[-1]:
-            break
+    while (beyond := float(frozen.sf(low + size - 1))) > 1e-13 and size < _MOST_ATOMS:
         size *= 2
-    if beyond < 1e-13 or not weights[-1]:
-        return Atoms(scale * values, weights / weights.sum())
-    excess = float(frozen.mean() - values @ weights - values[-1] * beyond)
-    return Atoms(scale * values, weights, beyond, math.inf if math.isnan(excess) else scale * max(excess, 0.0))
+    weights = np.trim_zeros(frozen.pmf(low + np.arange(size)), "b")
+    values, weights = low + np.arange(len(weights)), weights * (1 - beyond) / weights.sum()
+    mean = float(frozen.mean())
+    excess = max(mean - values @ weights - values[-1] * beyond, 0.0) if math.isfinite(mean) else math.inf
+    return Atoms(scale * values, weights, beyond, scale * excess)

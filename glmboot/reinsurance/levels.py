@@ -85,6 +85,11 @@ class Levels:
         return draw
 
 
+def _log_of_one_plus(departure: np.ndarray) -> np.ndarray:
+    """Below -0.8 it goes on along its tangent, as negative past losses must not give a negative level."""
+    return np.log1p(np.maximum(departure, -0.8)) + np.minimum(departure + 0.8, 0) / 0.2
+
+
 def _given_persistence(
     working: np.ndarray, noise: np.ndarray, years: np.ndarray, correlation: np.ndarray, assumed: Assumptions
 ) -> list[np.ndarray]:
@@ -108,7 +113,7 @@ def _given_persistence(
     log_weights += np.log(taus) - np.log(taus**2 + np.median(np.diag(noise))) / 2
     squared = taus[:, None, None] ** 2
     carried = squared * link.T * precision[:, None, :]
-    coming = slope * years[n:] + line @ design[n:].T + np.einsum("gmi,gi->gm", carried, residuals)
+    coming = slope * years[n:] + line @ design[n:].T + _log_of_one_plus(np.einsum("gmi,gi->gm", carried, residuals))
     lever = design[n:] - carried @ x
     covariance = squared * (correlation[n:, n:] - carried @ link) + lever @ spread @ lever.transpose(0, 2, 1)
     both = np.column_stack([line[:, 0], slope + (line[:, 1] if slope_sd else 0 * taus)])

@@ -13,6 +13,7 @@ from glmboot.correlation.cells import Groups
 from glmboot.correlation.matrices import CellMatrix
 from glmboot.errors import (
     AssumptionWarning,
+    FitError,
     GlmbootWarning,
     InputError,
     InstabilityWarning,
@@ -35,6 +36,8 @@ from glmboot.simulation.sampler import Plan
 
 # The covariance of the past levels needs this many pseudo-triangles, however few years are drawn.
 _FEWEST_TRIANGLES = 2000
+# Beyond this coefficient of variation, the linearised fit of the levels means nothing.
+_WIDEST_LEVEL = 2.0
 
 
 def bootstrap_year(
@@ -101,6 +104,7 @@ def bootstrap_year(
     cells, times, starts = _coming_cells(past, per_year, ahead)
     levels, history = past.levels(starts, per_year, assumed)
     dates, n_origins = Groups(times), len(starts)
+    notes += [*past.notes, *_notes_on_levels(levels, exposure / n_origins, past.exposure[-1])]
     check_fits_in_memory("n_sims", n_sims, 3 * len(dates.keys))
     phi = fit._column_phi[np.minimum(cells.column, len(fit._column_phi) - 1), None]
     draw_levels, operator = levels.sampler(), plan.structure.operator(cells)
@@ -115,7 +119,6 @@ def bootstrap_year(
         return dates.sum(plan.noise.cells(means, phi, fit.power, n, normals))
 
     payments = pd.DataFrame(np.hstack(batches.map(work)).T, columns=pd.Index(dates.keys, name="years"))
-    notes += [*past.notes, *_notes_on_levels(levels, exposure / n_origins, past.exposure[-1])]
     notes += notes_on_draws(payments.to_numpy().sum(axis=1), 0)
     settings = {"phi": fit.phi, "correlation": repr(plan.structure), "pattern": repr(past.method)}
     settings |= {"method": method, "distribution": plan.noise.name, "years ahead": ahead, "seed": describe_seed(seed)}
@@ -179,7 +182,13 @@ def _notes_on_levels(levels: Levels, exposure: float, latest: float) -> list[Glm
                 "own unit, for all the subject business; a book of another size may also behave differently."
             )
         )
-    if (spread := math.sqrt(levels.weights @ levels.covariance[:, 0, 0])) > 0.75:
+    spread = math.sqrt(levels.weights @ levels.covariance[:, 0, 0])
+    if not spread < _WIDEST_LEVEL:
+        raise FitError(
+            f"The triangle leaves the coming level uncertain by {spread:,.0%} of itself, so it cannot support "
+            "a simulation. Give trend, or use a LossRatio or FrequencySeverity from other information."
+        )
+    if spread > 0.75:
         notes.append(
             InstabilityWarning(
                 f"The coming level is uncertain by {spread:.0%} of itself, so the tail rests on the lognormal shape "
