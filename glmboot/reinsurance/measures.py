@@ -19,16 +19,20 @@ from glmboot.reinsurance.treaty import Treaty
 TIE = 1e-11
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Measures:
-    """Ratios to the expected present-value ``premium``, and probabilities. The errors are 0 when exact."""
+    """The figures of one treaty, which ``RiskTransfer`` documents."""
 
-    premium: float
+    expected_premium: float
     erd: float
-    frequency: float
-    chance: float
-    erd_error: float = 0.0
-    chance_error: float = 0.0
+    deficit_frequency: float
+    ten_ten_probability: float
+    erd_error: float
+    ten_ten_error: float
+
+    @property
+    def deficit_severity(self) -> float:
+        return self.deficit_frequency and self.erd / self.deficit_frequency
 
 
 class Outcomes:
@@ -71,7 +75,7 @@ class Outcomes:
         gain = self._curve("gain").cut_at([0.0, -size * premium])
         deficit = self._losses.expect(Piecewise(lambda totals: np.maximum(-gain.function(totals), 0), gain.knots))
         frequency, chance = (self._losses.chance(gain, holds) for holds in conditions)
-        return Measures(premium, max(deficit, 0.0) / premium, frequency, chance)
+        return Measures(premium, max(deficit, 0.0) / premium, frequency, chance, 0.0, 0.0)
 
     def at(self, levels: np.ndarray) -> Flows:
         """The outcomes at these probabilities, ranked from the reinsurer's best to its worst."""

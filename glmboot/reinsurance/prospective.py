@@ -127,7 +127,7 @@ def bootstrap_year(
     issue(note for note in unique if note not in fit.warnings)
     slope, error = levels.slope
     estimates = math.expm1(slope), math.exp(slope) * error, levels.median_variation, levels.mean_persistence
-    return SimulatedYear(exposure, *estimates, draws, history)
+    return SimulatedYear(exposure, draws.mean, draws.sd, *estimates, draws.warnings, draws, history)
 
 
 def _assumptions(trend: Any, variation: float | None, persistence: float | None) -> Assumptions:

@@ -27,6 +27,8 @@ class SimulatedYear(Displayed, Exported):
     Attributes
     ----------
     exposure : float
+    mean, sd : float
+        Of the undiscounted loss.
     trend, trend_error : float
         The yearly growth of losses per unit of exposure, and its standard error.
     variation : float
@@ -37,10 +39,13 @@ class SimulatedYear(Displayed, Exported):
     """
 
     exposure: float
+    mean: float
+    sd: float
     trend: float
     trend_error: float
     variation: float
     persistence: float
+    warnings: tuple[GlmbootWarning, ...]
     _draws: ReserveDistribution
     _history: pd.DataFrame
 
@@ -67,18 +72,6 @@ class SimulatedYear(Displayed, Exported):
     @property
     def settings(self) -> dict[str, Any]:
         return self._draws.settings
-
-    @property
-    def warnings(self) -> tuple[GlmbootWarning, ...]:
-        return self._draws.warnings
-
-    @property
-    def mean(self) -> float:
-        return self._draws.mean
-
-    @property
-    def sd(self) -> float:
-        return self._draws.sd
 
     def interval(self, level: float = 0.9) -> tuple[float, float]:
         """The central range that holds this share of the draws."""

@@ -36,10 +36,23 @@ _MOST_CLAIMS_KEPT = 3e7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RiskTransfer(Displayed, Exported):
+class RiskTransfer(Measures, Displayed, Exported):
     """The reinsurer's present-value gain G, against its expected present-value premium P. Made by ``risk_transfer``.
 
     Ratios and probabilities are fractions: 0.01 is 1%.
+
+    Attributes
+    ----------
+    erd : float
+        The expected reinsurer deficit, ``E[max(-G, 0)] / P``.
+    deficit_frequency, deficit_severity : float
+        ``Pr(G < 0)``, and the mean deficit over P when there is one. Their product is the ERD.
+    ten_ten_probability : float
+        ``Pr(G <= -0.1 P)``, or at the size of deficit that was asked for.
+    erd_error, ten_ten_error : float
+        Monte Carlo standard errors, which are 0 when the result is exact.
+    expected_premium : float
+        P, before commission.
     """
 
     treaty: Treaty
@@ -47,7 +60,6 @@ class RiskTransfer(Displayed, Exported):
     ten_ten: tuple[float, float]
     _subject: Subject
     _rate: Any
-    _measures: Measures
     warnings: tuple[GlmbootWarning, ...] = ()
 
     @cached_property
@@ -60,50 +72,15 @@ class RiskTransfer(Displayed, Exported):
         return not isinstance(self._subject.losses, np.ndarray)
 
     @property
-    def erd(self) -> float:
-        """The expected reinsurer deficit, ``E[max(-G, 0)] / P``."""
-        return self._measures.erd
-
-    @property
-    def erd_error(self) -> float:
-        """The Monte Carlo standard error of the ERD; 0 when it is exact."""
-        return self._measures.erd_error
-
-    @property
-    def deficit_frequency(self) -> float:
-        """``Pr(G < 0)``."""
-        return self._measures.frequency
-
-    @property
-    def deficit_severity(self) -> float:
-        """The mean deficit when there is one, over P; 0 when there never is. Times the frequency, it is the ERD."""
-        return self.deficit_frequency and self.erd / self.deficit_frequency
-
-    @property
-    def ten_ten_probability(self) -> float:
-        """``Pr(G <= -0.1 P)``, or at the size of deficit that was asked for."""
-        return self._measures.chance
-
-    @property
-    def ten_ten_error(self) -> float:
-        """The Monte Carlo standard error of that probability; 0 when it is exact."""
-        return self._measures.chance_error
-
-    @property
-    def expected_premium(self) -> float:
-        """P, before commission."""
-        return self._measures.premium
-
-    @property
     def passes_erd(self) -> bool:
-        return self._margin(self._measures, "erd") >= 1
+        return self._margin(self, "erd") >= 1
 
     @property
     def passes_ten_ten(self) -> bool:
-        return self._margin(self._measures, "ten_ten") >= 1
+        return self._margin(self, "ten_ten") >= 1
 
     def _margin(self, measures: Measures, test: str) -> float:
-        erd, chance = (measures.erd + TIE) / self.erd_threshold, (measures.chance + TIE) / self.ten_ten[0]
+        erd, chance = (measures.erd + TIE) / self.erd_threshold, (measures.ten_ten_probability + TIE) / self.ten_ten[0]
         return {"erd": erd, "ten_ten": chance, "both": min(erd, chance)}[test]
 
     def table(self, percentiles: Sequence[float] = PERCENTILES) -> pd.DataFrame:
@@ -221,7 +198,10 @@ def risk_transfer(
     outcomes = Outcomes(subject, treaty, rate)
     whole = getattr(losses, "subject_premium", None) or treaty.subject_premium or getattr(losses, "exposure", 0.0)
     notes = _notes_on_units(subject, treaty, outcomes, whole)
-    result = RiskTransfer(treaty, erd_threshold, rule, subject, rate, outcomes.measures(rule[1]))
+    figures = vars(outcomes.measures(rule[1]))
+    result = RiskTransfer(
+        **figures, treaty=treaty, erd_threshold=erd_threshold, ten_ten=rule, _subject=subject, _rate=rate
+    )
     notes += [*_notes_on_precision(result), *subject.notes]
     issue(note for note in notes if note not in getattr(losses, "warnings", ()))
     return replace(result, warnings=tuple(notes))
@@ -242,7 +222,7 @@ def _notes_on_units(subject: Subject, treaty: Treaty, outcomes: Outcomes, whole:
             "has its share or layer: the losses are the subject losses, and with no such term all are ceded."
         )
     partial = treaty.share < 1 or treaty.occurrence_retention or treaty._aggregate_layer()[0]
-    if partial and whole and premium >= whole * (1 - TIE) and premium <= whole * (1 + TIE):
+    if partial and whole and math.isclose(premium, whole):
         notes.append(
             "premium equals the whole subject premium, though only a part of the losses is ceded. Give the amount "
             "that the reinsurer receives."
@@ -265,7 +245,7 @@ def _notes_on_precision(result: RiskTransfer) -> list[GlmbootWarning]:
             )
     if not result.exact and (count := round(result.deficit_frequency * len(result._outcomes.draws.subject))) < 20:
         notes.append(
-            f"The draws with a deficit number {count}, too few to measure a remote loss or the Monte Carlo error. If the "
-            "treaty can lose money, use more draws or a distribution."
+            f"The draws with a deficit number {count}, too few to measure a remote loss or the Monte Carlo error. "
+            "If the treaty can lose money, use more draws or a distribution."
         )
     return list(map(InstabilityWarning, notes))

@@ -143,3 +143,19 @@ def test_bad_input_is_named(fit, raa):
         gb.bootstrap_year(fit, 1000, 10, variation=1.5, persistence=0, ahead=10)
     with pytest.warns(AssumptionWarning, match="own unit"):
         gb.bootstrap_year(fit, 1e6, 10)
+
+
+def test_a_restated_triangle_gives_the_layers_year():
+    """Each year has Poisson(400) exponential claims, so the layer's mean and process variance are known."""
+    rng = np.random.default_rng(1)
+    years = np.repeat(np.arange(2008, 2018), rng.poisson(400, 10))
+    rows = {"id": np.arange(len(years)), "paid": rng.exponential(100, len(years))}
+    for name, when in {"accident": years, "on": years + rng.choice(5, len(years), p=PATTERN)}.items():
+        rows[name] = pd.to_datetime({"year": when, "month": 7, "day": 1})
+    claims = gb.Claims(pd.DataFrame(rows), claim="id", accident="accident", payment="on", amount="paid", valuation=2017)
+    fitted = gb.fit_glm(claims.layer(retention=100).triangle(exposure=[1] * 10))
+    year = gb.bootstrap_year(fitted, 1, 4000, rng=1, **KNOWN)
+    mean, sd = 400 * 100 / np.e, np.sqrt(400 * 2 * 100**2 / np.e)
+    assert abs(year.mean - mean) < 3 * sd / np.sqrt(8)
+    # Phi has about 26 degrees of freedom, which leaves the sd uncertain by 14%.
+    assert year.sd == pytest.approx(sd * np.sqrt(1 + 1 / 8), rel=0.3)
