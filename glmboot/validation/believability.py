@@ -13,6 +13,7 @@ from glmboot.errors import (
     InstabilityWarning,
     NegativeMeanWarning,
     SimulationError,
+    UnestimatedWarning,
     ZeroMeanWarning,
     listing,
 )
@@ -85,11 +86,11 @@ def notes(
     fit: Fit, draws: ReserveDistribution, reserve: float, *, has_tail: bool
 ) -> tuple[list[GlmbootWarning], list[GlmbootWarning]]:
     """The warnings to issue, and those only to record, because the calibration data is full of the same."""
-    reworded = (ZeroMeanWarning, NegativeMeanWarning, DegenerateDrawWarning, InstabilityWarning)
+    reworded = (ZeroMeanWarning, NegativeMeanWarning, DegenerateDrawWarning, InstabilityWarning, UnestimatedWarning)
     issued = [note for note in draws.warnings if not isinstance(note, reworded)]
     if any(isinstance(note, InstabilityWarning) for note in draws.warnings):
         issued.append(InstabilityWarning("A few draws hold most of the variance. Quote percentiles, not the sd."))
-    issued += _thin(fit, draws) + _other_shape(fit)
+    issued += _unmeasured(fit) + _thin(fit, draws) + _other_shape(fit)
     gap = abs(reserve - fit.total_reserve)
     if not has_tail and gap > max(_FAR_IN_PREDICTION_ERRORS * fit.total_prediction_error, 0.25 * abs(reserve)):
         issued.append(
@@ -100,6 +101,22 @@ def notes(
             )
         )
     return issued, _ordinary(fit, draws)
+
+
+def _unmeasured(fit: Fit) -> list[GlmbootWarning]:
+    """Unlike the fit, the estimator gives a reserve to an origin whose amounts are still zero."""
+    triangle, with_claims = fit.triangle, fit.fitted.to_numpy().any(axis=1)
+    blank = triangle.origins[~triangle.past[:, 0]]
+    unseen = triangle.developments[~triangle.observed[with_claims].any(axis=0)]
+    messages = [f"Origin {listing(blank)} has no amounts and no reserve. Write 0 if nothing was paid."] * (
+        len(blank) > 0
+    )
+    if len(unseen):
+        messages.append(
+            f"No origin with claims shows development {listing(unseen)}, so the reserve holds nothing for it. Give "
+            "tail= if more is expected."
+        )
+    return [UnestimatedWarning(message) for message in messages]
 
 
 def _thin(fit: Fit, draws: ReserveDistribution) -> list[GlmbootWarning]:

@@ -30,14 +30,12 @@ class Settings:
     ----------
     rho : float
         The correlation of two yearly cells of one calendar year.
-    systemic_cv : float
-        The coefficient of variation of a factor with mean 1 on the whole future.
-    drift, settlement_sd : float
+    systemic_sd, drift, settlement_sd : float
         As in ``Credibility``.
     """
 
     rho: float
-    systemic_cv: float
+    systemic_sd: float
     drift: float | None
     settlement_sd: float
 
@@ -51,7 +49,7 @@ class Settings:
         return Calendar(self.rho / cells_to_a_yearly_one, _YEARLY_DECAY ** (1 / per_year))
 
     def estimator(self, tail: Any = None) -> Credibility:
-        return Credibility(self.drift, self.settlement_sd, self.systemic_cv, ChainLadder(tail=tail))
+        return Credibility(self.drift, self.settlement_sd, self.systemic_sd, ChainLadder(tail=tail))
 
     def bootstrap(self, fit: Fit, n_sims: int, rng: Any, **options: Any) -> ReserveDistribution:
         """The draws under these settings, with no check of whether they can be believed."""
@@ -59,7 +57,7 @@ class Settings:
         return bootstrap(fit, n_sims, rng=rng, **{**chosen, "estimator": self.estimator(), **options})
 
 
-SETTINGS = Settings(rho=0.15, systemic_cv=0.15, drift=0.05, settlement_sd=0.03)
+SETTINGS = Settings(rho=0.15, systemic_sd=0.15, drift=0.05, settlement_sd=0.03)
 
 
 def calibrated_bootstrap(

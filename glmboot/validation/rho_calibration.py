@@ -42,7 +42,7 @@ _NORMAL_95TH_PERCENTILE = 1.645
 
 
 @lru_cache(maxsize=16)
-def _shared_fit(triangle: Triangle) -> Fit:
+def shared_fit(triangle: Triangle) -> Fit:
     """Models side by side meet each triangle in turn, and share its fit."""
     return fit_glm(triangle)
 
@@ -61,7 +61,7 @@ class CalendarModel:
         check_choice("method", self.method, ("residual", "parametric"))
 
     def __call__(self, triangle: Triangle, rng: Any) -> ReserveDistribution:
-        fit = _shared_fit(triangle)
+        fit = shared_fit(triangle)
         return bootstrap(fit, self.n_sims, rng=rng, method=self.method, correlation=Calendar(self.rho))
 
 

@@ -10,7 +10,6 @@ from glmboot.errors import AssumptionWarning, FitError, InputError, check_number
 from glmboot.simulation.estimators.base import Estimator, Projector, collapsed
 from glmboot.simulation.estimators.chain_ladder import ChainLadder, Developer, Development
 from glmboot.simulation.estimators.setting import Setting
-from glmboot.simulation.noise import lognormal_factors
 from glmboot.triangles import Triangle
 
 _PLAIN = ChainLadder()
@@ -32,8 +31,9 @@ class Credibility(Estimator):
         The standard deviation of the loss ratio's yearly step, as a part of its level. None pools nothing.
     settlement_sd : float
         The prior standard deviation of the yearly rate, whose prior mean is zero. At 0 there is no trend.
-    cv : float
-        The coefficient of variation of a lognormal factor with mean 1, which all future cells of a draw share.
+    systemic_sd : float
+        The standard deviation of the log of a factor with mean 1, which all future cells of a draw share. The log
+        is Laplace, that is normal with a variance that is itself uncertain.
     pattern : ChainLadder
         Gives the average development pattern and any tail.
 
@@ -48,14 +48,14 @@ class Credibility(Estimator):
 
     drift: float | None
     settlement_sd: float
-    cv: float = 0.0
+    systemic_sd: float = 0.0
     pattern: ChainLadder = _PLAIN
 
     def __post_init__(self) -> None:
         if self.drift is not None:
             check_number("drift", self.drift, 1e-4, 100)
         check_number("settlement_sd", self.settlement_sd, 0, 1)
-        check_number("cv", self.cv, 0)
+        check_number("systemic_sd", self.systemic_sd, 0, 0.5)
         if not isinstance(self.pattern, ChainLadder) or self.pattern.factors is not None:
             raise InputError(
                 f"pattern={self.pattern!r} is not valid. Give a ChainLadder without selected factors, which a trend "
@@ -82,7 +82,10 @@ class Credibility(Estimator):
             found = develop(amounts, rng)
             developed, shares = trend.patterns(found.pattern, trend.rate(amounts, rng))
             ultimates, degenerate = pool.ultimates(found.latest, developed)
-            shares *= (ultimates * lognormal_factors(rng, self.cv, amounts.shape[1]))[setting.future.row]
+            if rng is not None:
+                scale = self.systemic_sd / np.sqrt(2)
+                ultimates *= (1 - scale**2) * np.exp(scale * rng.laplace(size=amounts.shape[1]))
+            shares *= ultimates[setting.future.row]
             return shares, found.degenerate | degenerate
 
         return project
