@@ -67,7 +67,8 @@ def read_dates(columns: Mapping[str, pd.Series], where: Where, date_format: str 
     dates = {}
     for role, cells in columns.items():
         if role in spelled:
-            dates[role] = _parsed(role, *spelled[role], others, where, date_format)
+            codes, distinct = spelled[role]
+            dates[role] = _parsed(role, codes, distinct, others, where, date_format)
         else:
             days = pd.DatetimeIndex(cells).tz_localize(None).to_numpy().astype("datetime64[D]")
             dates[role] = Dates(days, days)

@@ -130,8 +130,9 @@ class Periods:
             notes.append(f"Origin {empty} has no claims, so its amounts are zero.")
         if len(origins) > 1 and covered[0] < 1:
             notes.append(
-                f"The accidents of origin {origins[0]} cover only the last {covered[0]:.0%} of its {name}, so it may "
-                "not develop like the others, and its exposure is for that part. A later start= leaves it out."
+                f"The accidents of origin {origins[0]} cover only the last {covered[0]:.0%} of its {name}. They are "
+                "younger than other origins' and seem to develop later, which raises the reserve, most of all when "
+                f"origins are few. Pass start='{first_day(self.start + self.length)}' to leave that origin out."
             )
         aligned = f"year_end={self._last_month}" if self.end % 1 == 0 else "a valuation at a month's end"
         if self.latest_fraction < 1:

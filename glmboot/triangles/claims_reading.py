@@ -59,6 +59,9 @@ class Ledger:
 
 def open_table(source: Any, names: Mapping[str, Any], **file_options: Any) -> tuple[pd.DataFrame, Grid]:
     """The named columns under their roles, without titles, totals and footnotes."""
+    for role, name in names.items():
+        if name is None or pd.api.types.is_list_like(name):
+            raise InputError(f"{role}= is a {type(name).__name__}. Give the name of a column.")
     if isinstance(source, pd.DataFrame):
         if given := [name for name, value in file_options.items() if value is not None]:
             raise InputError(f"{given[0]}= is for files, and this is a frame. Leave it out.")
@@ -95,7 +98,8 @@ def _asides(table: pd.DataFrame, chosen: pd.DataFrame) -> np.ndarray:
     pairs = chosen[["claim", "amount"]].iloc[rows].to_numpy(dtype=object)
     for row, (claim, amount), cells in zip(rows, pairs, table.iloc[rows].to_numpy(dtype=object), strict=True):
         remark = is_blank(claim) or (row > last_dated and " " in clean(claim))
-        undated[row] = (remark and is_blank(amount)) or any(map(is_total, cells))
+        label = next((cell for cell in cells if not is_blank(cell)), None)
+        undated[row] = (remark and is_blank(amount)) or is_total(claim) or is_total(label)
     return undated
 
 

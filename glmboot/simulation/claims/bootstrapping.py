@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from glmboot.errors import (
     AssumptionWarning,
@@ -20,8 +21,9 @@ from glmboot.simulation.bootstrapping import describe_seed, notes_on_draws
 from glmboot.simulation.claims.comparison import Comparison
 from glmboot.simulation.claims.engine import ClaimEngine
 from glmboot.simulation.claims.histories import Histories
-from glmboot.simulation.claims.methods import by_name
+from glmboot.simulation.claims.methods import Method, by_name
 from glmboot.simulation.claims.resampling import Count
+from glmboot.simulation.estimators import Refit
 from glmboot.simulation.reserve_distribution import ReserveDistribution
 from glmboot.triangles import Claims
 
@@ -138,15 +140,19 @@ def compare_estimators(
         "seed": describe_seed(seed),
     }
     notes = [*histories.triangle.warnings, *_notes_on_claims(histories, law, process), *claims.warnings]
-    result = Comparison("Methods on the same resamples", dict(zip(named, _run(engine, settings, notes), strict=True)))
+    result = Comparison(
+        "Methods on the same resamples", dict(zip(named, _run(engine, histories, settings, notes), strict=True))
+    )
     issue(note for note in result.warnings if note not in claims.warnings)
     return result
 
 
-def _run(engine: ClaimEngine, settings: Mapping[str, Any], shared: list[GlmbootWarning]) -> list[ReserveDistribution]:
+def _run(
+    engine: ClaimEngine, histories: Histories, settings: Mapping[str, Any], shared: list[GlmbootWarning]
+) -> list[ReserveDistribution]:
     (lines, redrawn), (methods, futures, _), results = engine.run(), engine.prepared, []
     for line, (method, (draws, totals)) in enumerate(zip(methods, lines, strict=True)):
-        notes = [*method.setting.notes, *(futures[line].notes if futures else ())]
+        notes = [*method.setting.notes, *_notes_on_levels(histories, method), *(futures[line].notes if futures else ())]
         # The triangle has its own warning about a partial diagonal.
         notes += [note for note in method.setting.means.notes if not isinstance(note, AssumptionWarning)]
         notes += [*notes_on_draws(totals.by_origin.sum(axis=0), redrawn), *shared]
@@ -155,6 +161,28 @@ def _run(engine: ClaimEngine, settings: Mapping[str, Any], shared: list[GlmbootW
             ReserveDistribution.from_cells(draws, totals, draws.triangle.latest.to_numpy(), own, notes, redrawn)
         )
     return results
+
+
+def _notes_on_levels(histories: Histories, method: Method) -> list[GlmbootWarning]:
+    """A formula with no level for each origin is biased if the origins stray from it, however small its spread."""
+    setting, n_origins = method.setting, histories.triangle.shape[0]
+    if not isinstance(method.estimator, Refit) or setting.means.has_origin_levels:
+        return []
+    actual, fitted = (np.bincount(setting.past.row, each[:, 0]) for each in (setting.actual, setting.expected))
+    totals = histories.amounts.sum(axis=1)
+    own = np.bincount(histories.rows, totals**2, n_origins)
+    # An origin that happens to lack large claims understates its own variance.
+    variances = np.maximum(own, own.sum() * np.abs(fitted) / np.abs(fitted).sum())
+    squares = np.divide((actual - fitted) ** 2, variances, out=np.zeros(n_origins), where=variances > 0)
+    if special.chdtrc(n_origins, squares.sum()) > 1e-3:
+        return []
+    worst = int(squares.argmax())
+    message = (
+        f"The origins stray from {method.name!r} by more than chance: origin {setting.triangle.origins[worst]} has "
+        f"paid {actual[worst]:,.0f} against {fitted[worst]:,.0f} fitted. The method is then biased, and its range "
+        "leaves that out. Give exposure= that follows the volume of business, or use a level for each origin."
+    )
+    return [AssumptionWarning(message)]
 
 
 def _notes_on_claims(histories: Histories, count: Count, process: bool) -> list[GlmbootWarning]:

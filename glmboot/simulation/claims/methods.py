@@ -11,7 +11,7 @@ import numpy as np
 from glmboot.errors import FitError, InputError
 from glmboot.models.means import Means, solve_means
 from glmboot.models.specification import Specification, as_tuple
-from glmboot.simulation.estimators import ChainLadder, Refit, Setting, as_estimator
+from glmboot.simulation.estimators import ChainLadder, Estimator, Refit, Setting, as_estimator
 from glmboot.simulation.estimators.base import point_estimate
 from glmboot.simulation.estimators.composite import Function
 from glmboot.triangles import Triangle
@@ -25,6 +25,8 @@ class Method:
     ``covered`` is the part of each origin period that the data holds. It stands in for exposure where a formula
     has no level for each origin, since such a formula would take a short origin for a whole one.
     """
+
+    estimator: Estimator
 
     def __init__(self, given: Any, triangle: Triangle, covered: np.ndarray) -> None:
         if isinstance(given, str):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from glmboot.errors import InputError, check_count, check_number, issue, quietly, seed_sequence
+from glmboot.errors import InputError, SimulationError, check_count, check_number, issue, quietly, seed_sequence
 from glmboot.simulation.batches import Batches, check_fits_in_memory
 from glmboot.simulation.bootstrapping import describe_seed, notes_on_draws
 from glmboot.simulation.claims.comparison import Comparison
@@ -104,7 +104,8 @@ class ClaimModel:
     def larsen(cls, **changes: Any) -> ClaimModel:
         """Larsen's (1995) example: ten years of 500 claims, each paid once, with a CV of 2 and 5% inflation."""
         delays = {"reporting": (0.30, 0.25, 0.20, 0.15, 0.07, 0.03), "settlement": (0.35, 0.20, 0.20, 0.15, 0.10)}
-        return cls(**({"frequency": (500,) * 10, **delays, "cv": 2.0, "inflation": 0.05} | changes))
+        preset: dict[str, Any] = {"frequency": (500,) * 10, **delays, "cv": 2.0, "inflation": 0.05}
+        return cls(**preset | changes)
 
     @property
     def _payments_each(self) -> float:
@@ -167,6 +168,8 @@ class ClaimModel:
         span: dict[str, Any] = {"start": first_day(periods.start)[()], "valuation": first_day(periods.end) - 1}
         # The model gives the later rows on purpose, so they are kept from the claims and not warned about.
         known = payments[rows[owners] + reported[owners] < width].copy()
+        if not len(known):
+            raise SimulationError("No claim of this portfolio is reported by the valuation. Raise the frequency.")
         known.loc[known["payment"] > span["valuation"], ["payment", "amount"]] = [pd.NaT, np.nan]
         claims = Claims(known, **{name: name for name in payments}, **span)  # type: ignore[arg-type]
         outcome = np.bincount(rows[owners], amounts * (due >= width), width)
