@@ -119,6 +119,12 @@ class Study:
             "incurred, no exposure": self.run(incurred, bare),
             "incurred, next diagonal": self.run(incurred, pair, horizon="next"),
         }
+        fits = {key: gb.fit_glm(square.at(1997)) for key, square in self.clean.items()}
+        by_noise = sorted(fits, key=lambda key: fits[key].total_prediction_error / fits[key].total_reserve)
+        for name, positions in zip(
+            ("steadiest", "middle", "noisiest"), np.array_split(range(len(fits)), 3), strict=True
+        ):
+            results[f"{name} third"] = self.run({by_noise[at]: paid[by_noise[at]] for at in positions}, pair)
         show("robustness", pd.concat({name: result.summary() for name, result in results.items()}))
 
     def thin(self) -> None:

@@ -108,9 +108,9 @@ def _unmeasured(fit: Fit) -> list[GlmbootWarning]:
     triangle, with_claims = fit.triangle, fit.fitted.to_numpy().any(axis=1)
     blank = triangle.origins[~triangle.past[:, 0]]
     unseen = triangle.developments[~triangle.observed[with_claims].any(axis=0)]
-    messages = [f"Origin {listing(blank)} has no amounts and no reserve. Write 0 if nothing was paid."] * (
-        len(blank) > 0
-    )
+    messages = []
+    if len(blank):
+        messages.append(f"Origin {listing(blank)} has no amounts and no reserve. Write 0 if nothing was paid.")
     if len(unseen):
         messages.append(
             f"No origin with claims shows development {listing(unseen)}, so the reserve holds nothing for it. Give "

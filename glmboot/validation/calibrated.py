@@ -57,7 +57,7 @@ class Settings:
         return bootstrap(fit, n_sims, rng=rng, **{**chosen, "estimator": self.estimator(), **options})
 
 
-SETTINGS = Settings(rho=0.15, systemic_sd=0.15, drift=0.05, settlement_sd=0.03)
+SETTINGS = Settings(rho=0.1, systemic_sd=0.2, drift=0.03, settlement_sd=0.03)
 
 
 def calibrated_bootstrap(
