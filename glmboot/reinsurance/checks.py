@@ -61,6 +61,8 @@ def check_shares(name: str, shares: np.ndarray) -> np.ndarray:
 
 def check_timing(name: str, timing: Any) -> tuple[np.ndarray, np.ndarray]:
     """Sorted years and their shares, from one date, shares by date, or shares paid in the middle of each year."""
+    if isinstance(timing, pd.Series) and isinstance(timing.index, pd.RangeIndex) and timing.index.start == 0:
+        raise InputError(f"The index of {name} may be years or only positions. Give a list, or {{years: share}}.")
     if isinstance(timing, (Mapping, pd.Series)):
         points = list(timing.items())
     elif np.ndim(timing) == 0:

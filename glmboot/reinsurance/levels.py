@@ -13,7 +13,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from glmboot.errors import FitError
 
@@ -94,6 +93,8 @@ def _given_persistence(
     working: np.ndarray, noise: np.ndarray, years: np.ndarray, correlation: np.ndarray, assumed: Assumptions
 ) -> list[np.ndarray]:
     """The fields of ``Levels`` but the persistence, for every tau, with log weights. The past origins come first."""
+    from scipy import linalg
+
     n, (slope, slope_sd) = len(working), assumed.slope
     taus = _VARIATIONS if assumed.variation is None else np.array([max(assumed.variation, 1e-8)])
     design = np.column_stack([np.ones(len(years)), years])[:, : 2 if slope_sd else 1]

@@ -104,6 +104,8 @@ class Treaty(Displayed):
                 check_amount(name, getattr(self, name), self.ceded_premium if "aggregate" in name else 0)
         if not np.array_equal(self.loss_ratio_cap, math.inf):
             check_ratio("loss_ratio_cap", self.loss_ratio_cap)
+        if isinstance(self.commission, (dict, list, tuple)):
+            raise InputError("commission is one rate. For a scale, give reinsurance.SlidingScale(points, provisional).")
         if not self._slides:
             check_ratio("commission", self.commission, 1, ends="[)")
         if self.adjusted_after is not None:

@@ -2,6 +2,7 @@ import math
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -231,6 +232,7 @@ def test_solving_for_a_retention_keeps_the_same_claims():
         ([3e7, 5e7], {"timing": [0.5, 0.8, 1]}, "running total"),
         ([3e7, 5e7], {"erd_threshold": 1}, "0.3 for 30%"),
         ([3e7, 5e7], {"ten_ten": (10, 10)}, "0.3 for 30%"),
+        ([3e7, 5e7], {"timing": pd.Series([0.5, 0.5])}, "years or only positions"),
         ([3e7, 5e7], {"rng": 1}, "need none"),
     ],
 )

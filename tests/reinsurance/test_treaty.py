@@ -96,6 +96,7 @@ def test_the_exact_test_equals_a_fine_grid_of_draws(treaty, losses):
     ("terms", "message"),
     [
         ({"commission": 30}, "0.3 for 30%"),
+        ({"commission": {0.6: 0.3, 0.8: 0.2}}, "SlidingScale"),
         ({"share": 50}, "0.3 for 30%"),
         ({"loss_ratio_cap": 120}, "0.3 for 30%"),
         ({"corridor": (70, 80)}, "0.3 for 30%"),
