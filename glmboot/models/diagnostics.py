@@ -163,11 +163,13 @@ class Diagnostics(Displayed, Exported):
         )
         return style.heat_map(matrix.set_axis(labels).set_axis(labels, axis=1), "Correlation of cells", ax, limit=1.0)
 
-    def plot(self) -> Figure:
+    def plot(self, figure: Figure | None = None) -> Figure:
         """The residual plots, heat map, Q-Q plot and both correlograms in one figure."""
-        import matplotlib.pyplot as plt
+        if figure is None:
+            import matplotlib.pyplot as plt
 
-        figure, grid = plt.subplots(4, 2, figsize=(11, 13), layout="constrained")
+            figure = plt.figure(figsize=(11, 13), layout="constrained")
+        grid = figure.subplots(4, 2)
         for by, ax in zip(("origin", "development", "calendar", "fitted"), grid[:2].flat, strict=True):
             self.plot_residuals(by, ax=ax)
         self.plot_heatmap(ax=grid[2, 0])

@@ -11,7 +11,7 @@ from glmboot.models.profile import Profile
 from glmboot.models.residual_space import ResidualSpace
 from glmboot.models.unstructured import on_grid
 
-NULL_DRAWS = 1999
+NULL_DRAWS = 999
 ASYMPTOTIC_DF = 1000
 
 
@@ -32,7 +32,7 @@ def likelihood_ratio_p_value(profile: Profile, rng: np.random.Generator) -> floa
         ratio = 2 * plain.loglike(list(plain.best.values()))
         on_boundary = 0 in next(iter(plain.bounds.values()))
         return float(special.chdtrc(1, ratio) / (2 if on_boundary else 1)) if ratio > 0 else 1.0
-    structures = [profile.structure(values) for values in profile.lattice(12 if len(profile.bounds) == 1 else 6)]
+    structures = [profile.structure(values) for values in profile.lattice(8 if len(profile.bounds) == 1 else 6)]
     ratios = np.zeros((len(structures), NULL_DRAWS + 1))
     for space in profile.spaces:
         ratios += np.hstack(

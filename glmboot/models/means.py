@@ -152,17 +152,21 @@ def _spread_strays(equations: Equations, amounts: np.ndarray, fitted: np.ndarray
 
 def _cells_of_nonzero_levels(whole: Design, triangle: Triangle, amounts: np.ndarray, used: np.ndarray) -> np.ndarray:
     """All cells but those of a level that totals zero, or of an origin or development period with no data."""
-    grid, modelled = Cells.of(triangle), np.ones(used.size, dtype=bool)
+    modelled = np.ones(used.size, dtype=bool)
     while True:
         before = modelled.copy()
         for level in whole.levels.values():
             empty = net_of_rounding(np.bincount(level, amounts.ravel() * modelled), amounts) == 0
             for number in np.flatnonzero(empty):
                 members = level == number
-                if used[members].any() or not (np.ptp(grid.row[members]) and np.ptp(grid.column[members])):
+                if used[members].any() or _whole_line(members.reshape(triangle.shape)):
                     modelled &= ~members
         if (modelled == before).all():
             return modelled
+
+
+def _whole_line(members: np.ndarray) -> bool:
+    return bool(members.all(axis=0).any() or members.all(axis=1).any())
 
 
 def _notes_on_cells_left_out(
@@ -200,11 +204,12 @@ def _notes_on_cells_left_out(
 
 
 def _level_name(triangle: Triangle, members: Cells) -> str:
-    if not np.ptp(members.row):
-        return f"origin {triangle.origins[members.row[0]]}"
-    if not np.ptp(members.calendar):
+    rows, columns = np.unique(members.row), np.unique(members.column)
+    if len(members) > 1 and not np.ptp(members.calendar):
         return f"calendar period {triangle.calendar_labels(members.calendar[:1])[0]}"
-    return f"development {listing(triangle.developments[np.unique(members.column)])}"
+    parts = [f"origin {listing(triangle.origins[rows])}"] * (len(rows) < triangle.shape[0])
+    parts += [f"development {listing(triangle.developments[columns])}"] * (len(columns) < triangle.shape[1])
+    return " at ".join(parts)
 
 
 def _notes_on_shape(triangle: Triangle) -> list[GlmbootWarning]:

@@ -22,20 +22,20 @@ class Precision:
         self._operator = structure.operator(means.cells)
         weights = equation_signs(means.fitted, means.specification.power) * np.abs(means.fitted) / means.spread
         scores = weakened(self._operator, strength).solve(means.equations.dense_x * weights[:, None])
-        self._influence = scores @ np.linalg.inv(means.tangent.T @ scores)
+        self.influence = scores @ np.linalg.inv(means.tangent.T @ scores)
         self._scale = np.sqrt(column_phi[means.cells.column])[:, None]
 
     @property
     def leverage(self) -> np.ndarray:
-        return (self._means.tangent * self._influence).sum(axis=1)
+        return (self._means.tangent * self.influence).sum(axis=1)
 
     @cached_property
     def _covariance_with_cells(self) -> np.ndarray:
-        return self._scale * self._operator.dot(self._scale * self._influence)
+        return self._scale * self._operator.dot(self._scale * self.influence)
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        covariance = self._influence.T @ self._covariance_with_cells
+        covariance = self.influence.T @ self._covariance_with_cells
         return (covariance + covariance.T) / 2
 
     @property
@@ -45,7 +45,7 @@ class Precision:
         return self._scale[:, 0] ** 2 + (tangent * (tangent @ self.covariance - 2 * self._covariance_with_cells)).sum(1)
 
     def sandwich(self) -> np.ndarray:
-        by_origin = self._means.cells.by_origin.sum(self._influence * self._means.residuals[:, None])
+        by_origin = self._means.cells.by_origin.sum(self.influence * self._means.residuals[:, None])
         return by_origin.T @ by_origin
 
     @cached_property

@@ -65,7 +65,8 @@ def bootstrap(
         Replaces the fit's correlation, and leaves its means and phi. A name is estimated from the residuals.
     estimator : Estimator or function, optional
         Applied to every pseudo-triangle, and the draws centre on its estimate for the real one. By default the
-        chain ladder for the default formula and power, and ``Refit()`` otherwise.
+        chain ladder for the default formula and power (for a GEE, after one linear step toward its equations),
+        and ``Refit()`` otherwise.
     process : bool
         False leaves only the estimation error.
     uncertainty : {"rho", "phi", "both"}, optional

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmboot.correlation import Cells, Structure
+from glmboot.correlation import Cells, Independence, Structure
 from glmboot.correlation.structure import IDENTITY
 from glmboot.errors import FitError, InputError
 from glmboot.models import Fit, RhoEstimate
 from glmboot.simulation.estimators import ChainLadder, Estimator, Refit, Setting
 from glmboot.simulation.estimators.base import point_estimate
+from glmboot.simulation.estimators.composite import OneStepGEE
 from glmboot.simulation.gamma_sums import GammaSums
 from glmboot.simulation.noise import Gamma, Noise, ResidualPool
 
@@ -35,7 +36,9 @@ class Plan:
 
     @property
     def applied_estimator(self) -> Estimator:
-        return self.estimator or (ChainLadder() if self.fit._means.specification.chain_ladder else Refit())
+        if self.estimator is not None or not self.fit._means.specification.chain_ladder:
+            return self.estimator or Refit()
+        return ChainLadder() if isinstance(self.fit.structure, Independence) else OneStepGEE()
 
 
 @dataclass(eq=False)

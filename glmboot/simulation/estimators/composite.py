@@ -37,6 +37,17 @@ class Refit(Estimator):
         return project
 
 
+class OneStepGEE(Estimator):
+    """The chain ladder after one linear step toward the GEE, whose smaller estimation error it thereby has."""
+
+    def __repr__(self) -> str:
+        return "chain ladder, after one GEE step"
+
+    def prepare(self, setting: Setting) -> Projector:
+        project = ChainLadder().prepare(setting)
+        return lambda amounts, rng: project(setting.toward_gee(amounts), rng)
+
+
 @dataclass(frozen=True, repr=False)
 class Function(Estimator):
     """A user's function from a triangle to reserves by origin, or to a Triangle that fills the whole square."""

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from glmboot.correlation import Cells
+from glmboot.correlation import Cells, Independence
 from glmboot.correlation.structure import IDENTITY, weakened
 from glmboot.errors import GlmbootWarning
 from glmboot.models import Fit
 from glmboot.models.means import Means, solve_means
+from glmboot.models.precision import Precision
 from glmboot.models.specification import Specification, elapsed_share, future_share
 from glmboot.triangles import Triangle
 
@@ -48,7 +49,7 @@ class Setting:
     """
 
     def __init__(self, data: Triangle | Fit | Means, tail_periods: int = 0) -> None:
-        self._working = IDENTITY
+        self._working, self._fit = IDENTITY, data if isinstance(data, Fit) else None
         if isinstance(data, Fit):
             self.means, self._independent = data._means, data._space.means
             self._working = weakened(data.structure.operator(self.means.cells), data.working_strength)
@@ -82,6 +83,21 @@ class Setting:
         operator = self._working if correlated else IDENTITY
         solved, converged = means.equations.solve(amounts[self._active], means.square.ravel(), operator, 1e-7)
         return solved, ~converged
+
+    @cached_property
+    def _gee_step(self) -> np.ndarray:
+        """How much further the GEE's coefficients move than the GLM's, for each unit in an active cell."""
+        assert self._fit is not None
+        independent = Precision(self.means, Independence(), self._fit._column_phi)
+        return (self._fit._precision.influence - independent.influence).T / self.means.spread
+
+    def toward_gee(self, amounts: np.ndarray) -> np.ndarray:
+        """Amounts moved so that their independent fit is, to first order, the GEE's fit to the amounts given."""
+        if self._working is IDENTITY:
+            return amounts
+        moved, fitted = amounts.copy(), self.means.fitted[:, None]
+        moved[self._active] += fitted * (self.means.equations.x @ (self._gee_step @ (amounts[self._active] - fitted)))
+        return moved
 
     def complete(self, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Amounts whose gaps hold each triangle's own refitted means, and a mask of the triangles unsolved.
