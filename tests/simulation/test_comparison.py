@@ -1,0 +1,57 @@
+import pickle
+
+import numpy as np
+import oracles
+import pandas as pd
+import pytest
+
+import glmboot as gb
+
+
+def test_each_row_is_that_structures_fit(taylor_ashe):
+    table = gb.compare_structures(taylor_ashe, n_sims=500, rng=1)
+    assert list(table.index) == ["independence", "exchangeable", "ar1", "unstructured", "calendar"]
+    fit, row = gb.fit_gee(taylor_ashe, "ar1"), table.loc["ar1"]
+    loglike = oracles.DenseModel(taylor_ashe.incremental_values).restricted_loglike(oracles.ar1(fit.rho))
+    assert (row["loglike"], row["aic"]) == pytest.approx((loglike, 2 - 2 * loglike))
+    assert (row["rho_low"], row["rho_high"]) == pytest.approx(fit.rho_estimate.interval)
+    assert (row["reserve"], row["95%"]) == pytest.approx(
+        (fit.total_reserve, gb.bootstrap(fit, 500, rng=1).quantile(0.95))
+    )
+    assert "cannot tell" in repr(table) and "exchangeable: " in table._repr_html_()
+    assert type(table[["rho"]]) is pd.DataFrame and repr(pickle.loads(pickle.dumps(table))) == repr(table)
+
+
+def test_qic_of_the_independent_fit_is_the_scaled_deviance_plus_twice_the_parameters(taylor_ashe):
+    fit = gb.fit_glm(taylor_ashe)
+    row = gb.compare([fit]).iloc[0]
+    assert (row["qic"], row["cic"]) == pytest.approx((fit.statsmodels_result.deviance / fit.phi + 38, 19))
+
+
+@pytest.mark.parametrize("power", [1, 1.5])
+def test_criteria_are_free_of_the_currency_unit(raa, power):
+    scaled, columns = raa.with_values(raa.cumulative_values * 1e6, cumulative=True), ["loglike", "aic", "qic", "cic"]
+    tables = [gb.compare_structures(each, power=power)[columns].to_numpy() for each in (raa, scaled)]
+    np.testing.assert_allclose(*tables, rtol=1e-4, atol=1e-5)
+
+
+def test_aic_finds_a_strong_structure_in_a_large_triangle():
+    means = np.outer(np.full(25, 1000.0), 0.9 ** np.arange(25))
+    for truth in (gb.AR1(0.6), gb.Calendar(0.5)):
+        triangle = oracles.upper(gb.simulate_triangles(means, 5, truth, rng=0)[0])
+        table = gb.compare_structures(triangle, ["independence", "ar1", "calendar"])
+        assert table.remarks[0] == f"By aic the data prefers {truth.name}."
+
+
+def test_fits_that_no_criterion_can_rank_say_so(taylor_ashe):
+    plain = gb.fit_glm(taylor_ashe)
+    assert "aic cannot rank" in gb.compare([plain, gb.fit_glm(taylor_ashe, "development")]).remarks[0]
+    table = gb.compare({"=all": plain, "less": gb.fit_glm(taylor_ashe, exclude=[(2004, 4)])})
+    assert "different cells" in table.remarks[0] and "'=all" in table.to_csv()
+
+
+def test_a_structure_that_fails_keeps_its_row_and_reason():
+    exact = oracles.upper(gb.Triangle(np.outer([1.0, 2, 3, 4], [10, 5, 2, 1]), cumulative=False))
+    with pytest.warns(gb.errors.UnestimatedWarning, match="exactly"):
+        table = gb.compare_structures(exact, ["independence", "ar1"])
+    assert table["converged"].tolist() == [True, False]
