@@ -1,0 +1,1 @@
+"""The commands of ``glmboot``. They compose public calls and hold no statistics."""

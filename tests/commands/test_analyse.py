@@ -1,0 +1,117 @@
+import json
+import shlex
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import oracles
+import pandas as pd
+import pytest
+
+import glmboot as gb
+from glmboot.cli import main
+
+DATA = Path(__file__).parents[2] / "data"
+PAID = str(DATA / "commercial_auto_paid.csv")
+
+
+@pytest.fixture
+def analyse(capsys):
+    def run(*arguments):
+        assert main(["analyse", *map(str, arguments), "--n-sims", "500"]) == 0
+        printed = capsys.readouterr().out
+        return json.loads(printed) if "--json" in arguments else printed
+
+    return run
+
+
+def test_the_text_shows_the_fits_and_the_ranges_side_by_side(analyse):
+    printed = analyse("taylor_ashe")
+    assert "18,680,856" in printed and "-0.221" in printed
+    assert ["independent", "ar1", "calendar", "calibrated"] in [line.split() for line in printed.splitlines()]
+
+
+def test_json_holds_the_librarys_own_numbers(analyse, taylor_ashe):
+    found = analyse("taylor_ashe", "--json", "--seed", 0, "--structures", "all")
+    assert found["structures"]["calendar"]["rho"] == gb.estimate_rho(taylor_ashe, "calendar").rho
+    assert found["ranges"]["ar1"]["95%"] == gb.bootstrap(gb.fit_gee(taylor_ashe, "ar1"), 500, rng=0).quantile(0.95)
+    assert found["structures"]["unstructured"]["rho_low"] is None and found["triangle"]["2010"]["2"] is None
+    assert {"IdentificationWarning", "ShrinkageWarning"} <= {note["class"] for note in found["warnings"]}
+
+
+def test_a_real_companys_file_and_the_command_that_repeats_it(analyse, monkeypatch):
+    found = analyse(PAID, "--cumulative", "--json")
+    cumulative = pd.read_csv(PAID, index_col=0).drop(columns="premium")
+    assert found["glm"]["total_reserve"] == pytest.approx(oracles.chain_ladder_reserves(cumulative).sum())
+    assert found["warnings"] == []
+    monkeypatch.chdir(DATA)
+    assert analyse(*shlex.split(found["settings"]["command"])[2:], "--json") == found
+
+
+def test_long_files_workbooks_panels_and_earlier_valuations(analyse, tmp_path):
+    rows = pd.read_csv(DATA / "workers_compensation_long.csv")
+    pd.concat([rows.assign(state="NJ"), rows.assign(state="NY", paid=2 * rows["paid"])]).to_csv(
+        tmp_path / "p.csv", index=False
+    )
+    one = analyse(DATA / "workers_compensation_long.csv", "--incremental", "--json")
+    twice = analyse(tmp_path / "p.csv", "--incremental", "--keys", "state", "--pick", "NY", "--json")
+    assert twice["glm"]["total_reserve"] == pytest.approx(2 * one["glm"]["total_reserve"])
+    book = analyse(DATA / "other_liability_paid.xlsx", "--cumulative", "--sheet", "Paid", "--at", 1995, "--json")
+    assert list(book["triangle"])[-1] == "1995"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([PAID], "--cumulative"),
+        (["tailor_ashe"], "taylor_ashe"),
+        (["raa", "--incremental"], "bundled"),
+        (["raa", "--n-sims", "1"], "--n-sims 1 is not valid"),
+        ([PAID, "--cumulative", "--decimal", ";"], "--decimal ';'"),
+        (["raa", "--html", "no/such/folder/report.html"], "folder that exists"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(capsys, arguments, message):
+    assert main(["analyse", *arguments]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err and not printed.out and printed.err.count("\n") == 1
+
+
+class Tags(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.names, self.addresses, self.text = set(), [], ""
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.names.add(tag)
+        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_self_contained_and_markup_stays_text(analyse, raa, tmp_path):
+    frame = raa.to_frame(cumulative=True).set_axis([f"<script>$x$ {number}" for number in range(1, 11)])
+    frame.to_csv(source := tmp_path / "a&amp;b.csv")
+    analyse(source, "--cumulative", "--structures", "exchangeable", "--html", page := tmp_path / "report.html")
+    tags = Tags(page.read_text(encoding="utf-8"))
+    assert "script" not in tags.names and len(tags.addresses) >= 2
+    assert all(address.startswith("data:image/png") for address in tags.addresses)
+    for expected in ("<script>$x$ 10", "a&amp;b.csv", "52,135", "IdentificationWarning", "--seed 1", pd.__version__):
+        assert expected in tags.text
+
+
+def test_the_report_replaces_only_an_earlier_report(tmp_path):
+    (mine := tmp_path / "notes.html").write_text("mine")
+    assert main(["analyse", "raa", "--html", str(mine)]) == 2 and mine.read_text() == "mine"
+    (earlier := tmp_path / "report.html").write_text('<meta name="generator" content="glmboot">')
+    assert main(["analyse", "uk_motor", "--n-sims", "50", "--html", str(earlier)]) == 0
+    assert "uk_motor" in earlier.read_text(encoding="utf-8")
+
+
+def test_it_runs_as_a_program(tmp_path):
+    command = [sys.executable, "-m", "glmboot", "analyse", "raa", "--json", "--n-sims", "100"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["glm"]["total_reserve"] == pytest.approx(52_135.23) and not done.stderr

@@ -1,0 +1,73 @@
+"""The package as a whole: what it loads, which way it imports, and that its manual runs."""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import glmboot as gb
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LAYERS = [
+    {"display", "errors", "threads"},
+    {"triangles"},
+    {"correlation", "datasets"},
+    {"models"},
+    {"simulation"},
+    {"validation", "reinsurance"},
+    {"cli", "commands", "report", "__init__", "__main__"},
+]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way_and_only_the_models_use_statsmodels():
+    height = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+    for path in (ROOT / "glmboot").rglob("*.py"):
+        own = path.relative_to(ROOT / "glmboot").parts[0].removesuffix(".py")
+        for package, part, *_ in (f"{name}.__init__".split(".") for name in imports(path)):
+            assert package not in ("statsmodels", "patsy") or own == "models", path
+            assert package != "glmboot" or height.get(part, len(LAYERS) - 1) <= height[own], (path, part)
+
+
+def test_importing_loads_neither_matplotlib_nor_statsmodels():
+    code = "import sys, glmboot; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "glmboot" in loaded and not {"matplotlib", "statsmodels", "patsy", "openpyxl"} & set(loaded)
+
+
+def test_every_public_name_is_documented():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in gb.__all__:
+        assert getattr(gb, name).__doc__ and re.search(rf"`{name}\b", reference), name
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": __name__}
+    for number, example in enumerate(examples(page), start=1):
+        exec(compile(example, f"{page.name}, example {number}", "exec"), namespace)
+    assert namespace["gb"] is gb
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
