@@ -53,25 +53,25 @@ class Scenario:
     model: gb.ClaimModel
     view: Callable[[Any, np.random.Generator], tuple[gb.Claims, float]] = as_simulated
     options: dict[str, Any] = field(default_factory=dict)
-    portfolios: int = 600
+    portfolios: int = 300
 
 
 VOLUMES = [300, 350, 500, 800, 700, 400, 300, 450, 600, 900]
 SCENARIOS = {
     "larsen": Scenario(LARSEN, portfolios=2000),
-    "several_payments": Scenario(SEVERAL, portfolios=1000),
+    "several_payments": Scenario(SEVERAL),
     "long_annuities": Scenario(gb.ClaimModel.larsen(reporting=[1], settlement=[0.8, 0.2], continuation=0.9)),
     "recoveries": Scenario(gb.ClaimModel.larsen(continuation=0.4, later_size=-0.5)),
     "layer": Scenario(gb.ClaimModel.larsen(continuation=0.6, inflation=0), in_a_layer),
-    "layer_with_inflation": Scenario(SEVERAL, in_a_layer, portfolios=200),
+    "layer_with_inflation": Scenario(SEVERAL, in_a_layer),
     "exposure": Scenario(gb.ClaimModel.larsen(frequency=VOLUMES), options={"exposure": VOLUMES}),
     "quarterly": Scenario(
         gb.ClaimModel.larsen(frequency=[250] * 20, continuation=0.6, grain="quarter"), options={"grain": "quarter"}
     ),
     "mid_year": Scenario(LARSEN, at_mid_year),
-    "mid_year_pro_rata": Scenario(LARSEN, partial(at_mid_year, year_end=12), portfolios=200),
+    "mid_year_pro_rata": Scenario(LARSEN, partial(at_mid_year, year_end=12)),
     "small": Scenario(gb.ClaimModel.larsen(frequency=[50] * 10)),
-    "calendar_shocks": Scenario(LARSEN, with_shocks, portfolios=200),
+    "calendar_shocks": Scenario(LARSEN, with_shocks),
 }
 
 

@@ -207,3 +207,5 @@ def test_unusable_input_is_refused(claims):
     for estimators, message in (([], "empty"), ([TREND, TREND], "same name"), (TREND, "list")):
         with pytest.raises(InputError, match=message):
             gb.compare_estimators(claims, estimators)
+    with pytest.raises(InputError, match="no option seed"):
+        gb.compare_estimators(claims, seed=1)

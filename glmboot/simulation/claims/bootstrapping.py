@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from scipy import special
 from glmboot.errors import (
     AssumptionWarning,
     GlmbootWarning,
+    InputError,
     InstabilityWarning,
     check_count,
     check_flag,
     issue,
+    listing,
     seed_sequence,
 )
 from glmboot.simulation.bootstrapping import describe_seed, notes_on_draws
@@ -87,21 +90,7 @@ def bootstrap_claims(
     return compare_estimators(claims, {"": estimator}, n_sims, rng=rng, process=process, **options)[""]
 
 
-def compare_estimators(
-    claims: Claims,
-    estimators: Any = None,
-    n_sims: int = 10_000,
-    *,
-    rng: Any = None,
-    process: bool = False,
-    count: str = "poisson",
-    count_cv: float | None = None,
-    within_origins: bool = False,
-    grain: str = "year",
-    development_grain: str | None = None,
-    exposure: Any = None,
-    workers: int | None = None,
-) -> Comparison:
+def compare_estimators(claims: Claims, estimators: Any = None, n_sims: int = 10_000, **options: Any) -> Comparison:
     """Apply several reserving methods to the same resamples of the claims.
 
     Of two unbiased methods, the one with the smaller spread is the better. A resample that any method cannot
@@ -113,8 +102,9 @@ def compare_estimators(
     estimators : list or dict, optional
         Whatever `bootstrap_claims` takes as ``estimator``, by name if a dict. By default "chain_ladder" and
         "constant_inflation".
-    n_sims, rng, process, count, count_cv, within_origins, grain, development_grain, exposure, workers
-        As for `bootstrap_claims`.
+    n_sims : int
+    **options
+        The other keywords of `bootstrap_claims`, such as ``rng``, ``process``, ``grain`` and ``exposure``.
 
     Returns
     -------
@@ -128,10 +118,14 @@ def compare_estimators(
     >>> compared["constant_inflation"].sd < compared["chain_ladder"].sd
     True
     """
-    n_sims, seed, named = check_count("n_sims", n_sims, 2), seed_sequence(rng), by_name(estimators)
-    law, process = Count(count, count_cv, within_origins), check_flag("process", process)
-    histories = Histories.of(claims, grain, development_grain, exposure)
-    engine = ClaimEngine(histories, list(named.values()), law, process, n_sims, seed, workers)
+    defaults = {name: value for name, value in (bootstrap_claims.__kwdefaults__ or {}).items() if name != "estimator"}
+    if unknown := options.keys() - defaults.keys():
+        raise InputError(f"There is no option {listing(unknown)}. The options are {', '.join(defaults)}.")
+    given = SimpleNamespace(**defaults | options)
+    n_sims, seed, named = check_count("n_sims", n_sims, 2), seed_sequence(given.rng), by_name(estimators)
+    law, process = Count(given.count, given.count_cv, given.within_origins), check_flag("process", given.process)
+    histories = Histories.of(claims, given.grain, given.development_grain, given.exposure)
+    engine = ClaimEngine(histories, list(named.values()), law, process, n_sims, seed, given.workers)
     settings = {
         "claims": claims.n_claims,
         **({"layer": ", then ".join(claims._layers)} if claims._layers else {}),

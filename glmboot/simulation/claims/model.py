@@ -167,10 +167,11 @@ class ClaimModel:
         payments = pd.DataFrame({"claim": owners + 1, **dates, "amount": amounts})
         span: dict[str, Any] = {"start": first_day(periods.start)[()], "valuation": first_day(periods.end) - 1}
         # The model gives the later rows on purpose, so they are kept from the claims and not warned about.
-        known = payments[rows[owners] + reported[owners] < width].copy()
+        known = payments[rows[owners] + reported[owners] < width]
         if not len(known):
             raise SimulationError("No claim of this portfolio is reported by the valuation. Raise the frequency.")
-        known.loc[known["payment"] > span["valuation"], ["payment", "amount"]] = [pd.NaT, np.nan]
+        paid = known["payment"] <= span["valuation"]
+        known = known.assign(payment=known["payment"].where(paid), amount=known["amount"].where(paid))
         claims = Claims(known, **{name: name for name in payments}, **span)  # type: ignore[arg-type]
         outcome = np.bincount(rows[owners], amounts * (due >= width), width)
         return Portfolio(claims, pd.Series(outcome, periods.timeline.origin_index, name="outcome"), payments)
