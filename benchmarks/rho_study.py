@@ -31,7 +31,7 @@ def triangles(pattern: str, size: int, truth: gb.Structure, n: int) -> list[gb.T
 
 def study(case: tuple[str, int, gb.Structure, int]) -> list[dict]:
     """A row for the true structure; under independence, one for each estimated structure."""
-    pattern, size, truth, n = case
+    pattern, size, truth, _ = case
     names, sample, records = ESTIMATED if truth.rho == 0 else [truth.name], triangles(*case), []
     with quietly():
         for number, triangle in enumerate(sample):

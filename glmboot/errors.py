@@ -15,6 +15,24 @@ from typing import Any
 
 import numpy as np
 
+__all__ = [
+    "AssumptionWarning",
+    "DataWarning",
+    "DegenerateDrawWarning",
+    "FitError",
+    "GlmbootError",
+    "GlmbootWarning",
+    "IdentificationWarning",
+    "InputError",
+    "InstabilityWarning",
+    "NegativeMeanWarning",
+    "ShrinkageWarning",
+    "SimulationError",
+    "UnestimatedWarning",
+    "ZeroMeanWarning",
+    "quietly",
+]
+
 
 class GlmbootError(ValueError):
     """Base of every error that a user can cause."""

@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=[*STRUCTURES, "all"],
         default=["ar1", "calendar"],
         metavar="NAME",
-        help="ar1 and calendar by default; 'all' adds exchangeable and unstructured, which one triangle cannot identify",
+        help="ar1 and calendar by default; all adds exchangeable and unstructured, which one triangle cannot identify",
     )
     parser.add_argument("--n-sims", type=int, default=10_000, help="draws for each range (10000)")
     parser.add_argument("--seed", type=int, default=1, help="(1)")

@@ -112,7 +112,7 @@ def test_the_past_and_the_future_are_independent_of_one_another(glm):
     steps = draws._steps("test").steps(0)
     assert abs(np.corrcoef(steps.past_normals[-1], steps.future_normals[0])[0, 1]) < 4 / 600**0.5
     assert np.corrcoef(steps.future_normals[:2])[0, 1] > 0.7
-    assert 0 < special.ndtr(steps.future_normals).min()
+    assert special.ndtr(steps.future_normals).min() > 0
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,8 @@ class ChainLadder(Estimator):
     def development_factors(self, data: Triangle | Fit) -> pd.Series:
         """The age-to-age factors, by the development period that they start from."""
         setting = Setting(data)
-        return pd.Series(Developer(self, setting).actual_factors(), setting.triangle.developments[:-1], name="factor")
+        factors = Developer(replace(self, tail=None), setting).actual_factors()
+        return pd.Series(factors, setting.triangle.developments[:-1], name="factor")
 
     def prepare(self, setting: Setting) -> Projector:
         develop = Developer(self, setting)
