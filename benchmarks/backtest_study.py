@@ -2,7 +2,7 @@
 
     python benchmarks/backtest_study.py [PART ...] [--meyers percentiles.csv] [--images docs/images]
 
-The parts are models, ingredients, robustness, thin and speed; by default all of them.
+The parts are models, ingredients, robustness, no_exposure, thin and speed; by default all of them.
 """
 
 from __future__ import annotations
@@ -90,7 +90,7 @@ class Study:
         def phi_by_development(triangle: gb.Triangle, rng: Any) -> gb.ReserveDistribution:
             return SETTINGS.bootstrap(gb.fit_glm(triangle, phi_groups=[[1, 2], [3, 4]]), SIDE_DRAWS, rng)
 
-        recent = replace(SETTINGS.estimator(), pattern=gb.ChainLadder(recency=0.7))
+        recent = replace(SETTINGS.estimator(next(iter(self.clean.values()))), pattern=gb.ChainLadder(recency=0.7))
         models = {
             "independent": CalendarModel(0, SIDE_DRAWS),
             "all ingredients": variant(),
@@ -108,15 +108,12 @@ class Study:
 
     def robustness(self) -> None:
         pair = {"independent": CalendarModel(0, SIDE_DRAWS), "calibrated": partial(calibrated, SIDE_DRAWS)}
-        bare = {**pair, "calibrated": lambda triangle, rng: calibrated(SIDE_DRAWS, triangle.with_exposure(None), rng)}
         paid, incurred = self.squares["paid"], self.panel("incurred")
         results = {
-            "no exposure": self.run(self.clean, bare),
             "valued at 1995": self.run(paid, pair, valuation=1995, screen="clean"),
             "valued at 1993": self.run(paid, pair, valuation=1993, screen="clean"),
             "next diagonal": self.run(self.clean, pair, horizon="next"),
             "strict screening": self.run(paid, pair, screen="strict"),
-            "incurred, no exposure": self.run(incurred, bare),
             "incurred, next diagonal": self.run(incurred, pair, horizon="next"),
         }
         fits = {key: gb.fit_glm(square.at(1997)) for key, square in self.clean.items()}
@@ -126,6 +123,13 @@ class Study:
         ):
             results[f"{name} third"] = self.run({by_noise[at]: paid[by_noise[at]] for at in positions}, pair)
         show("robustness", pd.concat({name: result.summary() for name, result in results.items()}))
+
+    def no_exposure(self) -> None:
+        models = {
+            "independent": CalendarModel(0, SIDE_DRAWS),
+            "calibrated": lambda triangle, rng: calibrated(SIDE_DRAWS, triangle.with_exposure(None), rng),
+        }
+        show("no exposure", pd.concat({each: self.run(self.panel(each), models).summary() for each in self.squares}))
 
     def thin(self) -> None:
         groups: dict[str, Any] = {
@@ -173,7 +177,7 @@ def handful_of_claims(expected: int, n: int = 200) -> list[gb.Triangle]:
 
 
 def main() -> None:
-    parts = ("models", "ingredients", "robustness", "thin", "speed")
+    parts = ("models", "ingredients", "robustness", "no_exposure", "thin", "speed")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--meyers", type=Path, help="CSV that lists Meyers' 200 triangles")

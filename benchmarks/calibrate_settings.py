@@ -103,6 +103,10 @@ def main() -> None:
     best = choose(*grid, np.ones(len(keys), dtype=bool))
     print(f"Chosen on all {len(keys)} triangles: {GRID[best - 1]}\nIn the package: {SETTINGS}\n")
 
+    steps = np.diff(np.log([square.exposure for square in panel.values()]))
+    print(
+        f"volume_drift, the sd implied by the median yearly change in premium: {np.median(np.abs(steps)) / 0.6745:.2f}"
+    )
     splits = [held_out_choices(*grid, company_folds(keys, split)) for split in range(SPLITS)]
     for row, count in Counter(np.concatenate(splits).tolist()).most_common(5):
         print(f"{count / SPLITS / len(keys):4.0%} of folds choose {GRID[row - 1]}")

@@ -28,7 +28,7 @@ _FEWEST_DEGREES, _FEW_DEGREES = 5, 10
 # The amounts to date over phi are the number of equal claims that would give the same noise.
 _FEWEST_CLAIMS, _FEW_CLAIMS = 1.0, 10.0
 _MOST_REDRAWN, _MANY_REDRAWN = 0.8, 0.2
-_MOST_TIMES_THE_ULTIMATE = 5.0
+_MOST_TIMES_THE_ULTIMATE, _MOST_TIMES_TO_DATE_IF_THIN = 5.0, 10.0
 _FAR_IN_PREDICTION_ERRORS = 3.0
 _CALIBRATED_SIZES = range(6, 16)
 
@@ -67,18 +67,22 @@ def _redrawn(draws: ReserveDistribution) -> float:
     return draws.n_degenerate / (draws.n_degenerate + max(draws.n_sims, 100))
 
 
-def check_draws(draws: ReserveDistribution, reserve: float) -> None:
+def check_draws(fit: Fit, draws: ReserveDistribution, reserve: float) -> None:
     """Refuse a range that is out of all proportion to the business."""
     if _redrawn(draws) > _MOST_REDRAWN:
         raise SimulationError(
             f"The triangle is too erratic for a range: {_redrawn(draws):.0%} of its pseudo-triangles cannot be "
             f"projected. {_REMEDY}"
         )
-    ultimate, reach = draws.latest.abs().sum() + abs(reserve), max(*np.abs(draws.interval(0.99)), draws.sd)
-    if reach > _MOST_TIMES_THE_ULTIMATE * ultimate:
+    to_date, reach = draws.latest.abs().sum(), max(*np.abs(draws.interval(0.99)), draws.sd)
+    limit = _MOST_TIMES_THE_ULTIMATE * (to_date + abs(reserve))
+    if _thin(fit, draws):
+        # A thin triangle's own estimate is no yardstick: it may be what has blown up.
+        limit = min(limit, _MOST_TIMES_TO_DATE_IF_THIN * to_date)
+    if reach > limit:
         raise SimulationError(
             f"The triangle is too erratic for a range: the draws reach {reach:,.6g}, which is "
-            f"{reach / ultimate:,.0f} times the estimated ultimate of all origins. {_REMEDY}"
+            f"{reach / to_date:,.0f} times all the amounts to date. {_REMEDY}"
         )
 
 

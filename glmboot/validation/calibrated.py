@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from glmboot.correlation import Calendar
 from glmboot.errors import check_count, issue, quietly, seed_sequence
 from glmboot.models import Fit, fit_glm
 from glmboot.models.means import solve_means
-from glmboot.models.specification import Specification
+from glmboot.models.specification import Specification, check_triangle
 from glmboot.simulation import ChainLadder, ReserveDistribution, bootstrap
 from glmboot.simulation.estimators.credibility import Credibility
 from glmboot.threads import one_blas_thread
@@ -32,12 +33,16 @@ class Settings:
         The correlation of two yearly cells of one calendar year.
     systemic_sd, drift, settlement_sd : float
         As in ``Credibility``.
+    volume_drift : float
+        The typical yearly change in premium, which adds to the drift of a triangle without exposure. It is measured
+        on the premiums, and not tuned on outcomes.
     """
 
     rho: float
     systemic_sd: float
     drift: float | None
     settlement_sd: float
+    volume_drift: float = 0.17
 
     def correlation(self, triangle: Triangle) -> Calendar:
         """Finer cells are each less correlated, so that the range does not grow when the same data is cut finer."""
@@ -48,13 +53,16 @@ class Settings:
             per_year = cells_to_a_yearly_one = periods_to_an_origin
         return Calendar(self.rho / cells_to_a_yearly_one, _YEARLY_DECAY ** (1 / per_year))
 
-    def estimator(self, tail: Any = None) -> Credibility:
-        return Credibility(self.drift, self.settlement_sd, self.systemic_sd, ChainLadder(tail=tail))
+    def estimator(self, triangle: Triangle, tail: Any = None) -> Credibility:
+        drift = self.drift
+        if drift is not None and triangle.exposure is None:
+            drift = round(math.hypot(drift, self.volume_drift), 3)
+        return Credibility(drift, self.settlement_sd, self.systemic_sd, ChainLadder(tail=tail))
 
     def bootstrap(self, fit: Fit, n_sims: int, rng: Any, **options: Any) -> ReserveDistribution:
         """The draws under these settings, with no check of whether they can be believed."""
         chosen = {"method": "parametric", "uncertainty": "phi", "correlation": self.correlation(fit.triangle)}
-        return bootstrap(fit, n_sims, rng=rng, **{**chosen, "estimator": self.estimator(), **options})
+        return bootstrap(fit, n_sims, rng=rng, **{**chosen, "estimator": self.estimator(fit.triangle), **options})
 
 
 SETTINGS = Settings(rho=0.1, systemic_sd=0.2, drift=0.03, settlement_sd=0.03)
@@ -73,7 +81,8 @@ def calibrated_bootstrap(
     Parameters
     ----------
     triangle : Triangle
-        Paid or incurred. Its exposure is used if it has any.
+        Paid or incurred. Its exposure is used if it has any, and should be like premium: a measure that losses
+        follow, inflation included.
     n_sims : int
     rng : int, SeedSequence or Generator, optional
     tail : float or Tail, optional
@@ -95,14 +104,16 @@ def calibrated_bootstrap(
     True
     """
     n_sims, seed = check_count("n_sims", n_sims, 2), seed_sequence(rng)
-    estimator, has_tail = SETTINGS.estimator(tail), tail is not None
+    estimator, has_tail = SETTINGS.estimator(check_triangle(triangle), tail), tail is not None
     with quietly(), one_blas_thread():
         believability.check_means(solve_means(triangle, Specification()), has_tail=has_tail)
         fit = fit_glm(triangle)
         believability.check_fit(fit)
         reserve = float(estimator.estimate(fit).sum())
         draws = SETTINGS.bootstrap(fit, n_sims, seed, estimator=estimator, workers=workers)
-        believability.check_draws(draws, reserve)
+        believability.check_draws(fit, draws, reserve)
         issued, only_recorded = believability.notes(fit, draws, reserve, has_tail=has_tail)
-    facts = {"calibrated on": CALIBRATED_ON, "exposure": "none" if triangle.exposure is None else "used"}
+    exposure = "none" if triangle.exposure is None else "used"
+    facts: dict[str, object] = {"calibrated on": CALIBRATED_ON, "exposure": exposure}
+    facts |= {"central estimate": reserve, "plain chain-ladder reserve": fit.total_reserve}
     return draws._with_record(facts, (*issue(issued), *only_recorded))

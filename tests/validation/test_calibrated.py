@@ -91,9 +91,18 @@ def test_a_known_change_in_settlement_is_followed(speed):
 
 
 def test_the_centre_has_no_shift_of_its_own():
-    ratios = [SETTINGS.estimator().estimate(upper(noisy(seed))).sum() for seed in range(60)]
+    triangles = [upper(noisy(seed), exposure=[1400] * 10) for seed in range(60)]
+    reserves = [SETTINGS.estimator(each).estimate(each).sum() for each in triangles]
     truth = (1000 * PATTERN * ~UPPER).sum()
-    assert abs(np.mean(ratios) - truth) < 3 * stats.sem(ratios)
+    assert abs(np.mean(reserves) - truth) < 3 * stats.sem(reserves)
+
+
+@pytest.mark.parametrize("growth", [0.9, 1.1])
+def test_steady_growth_without_exposure_is_not_pooled_away(growth):
+    volume = growth ** np.arange(10)[:, None]
+    triangles = [upper(noisy(seed) * volume) for seed in range(30)]
+    reserves = [SETTINGS.estimator(each).estimate(each).sum() for each in triangles]
+    assert np.mean(reserves) == pytest.approx((1000 * PATTERN * volume * ~UPPER).sum(), rel=0.05)
 
 
 def test_the_systemic_factor_is_log_laplace_with_mean_one():
