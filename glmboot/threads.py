@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -17,14 +18,11 @@ _users = 0
 _confined: ContextVar[bool] = ContextVar("confined", default=False)
 
 
-@contextmanager
-def one_core() -> Iterator[None]:
-    """For a task that runs beside others: work inside it sees one core, and so starts no threads by default."""
-    token = _confined.set(True)
-    try:
-        yield
-    finally:
-        _confined.reset(token)
+def on_one_core(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a task that runs beside others: it sees one core, and so starts no threads by default."""
+    context = copy_context()
+    context.run(_confined.set, True)
+    return context.run(function, *arguments)
 
 
 def available_cores() -> int:

@@ -22,7 +22,7 @@ from glmboot.errors import (
 )
 from glmboot.simulation import ReserveDistribution
 from glmboot.simulation.bootstrapping import describe_seed
-from glmboot.threads import one_blas_thread, one_core
+from glmboot.threads import on_one_core, one_blas_thread
 from glmboot.triangles import Triangle
 from glmboot.validation.backtest_result import COLUMNS, Backtest
 from glmboot.validation.cases import (
@@ -146,8 +146,8 @@ def _score_case(
     for name, model in models.items():
         row = {"model": name, "triangle": case.key, "line": line_of(case.key), "valuation": case.valuation}
         try:
-            with quietly(), one_core(), one_blas_thread():
-                distribution = model(case.known, generator(1))
+            with quietly(), one_blas_thread():
+                distribution = on_one_core(model, case.known, generator(1))
             draws = np.sort(_scored_draws(distribution, case.known, horizon))
         except Exception as error:  # The model is the user's code, and any failure of it is a result.
             rows.append({**row, "outcome": outcome, "warnings": "", "failure": f"{type(error).__name__}: {error}"})
