@@ -160,9 +160,10 @@ def check_number(
             number < high or (ends[1] == "]" and number == high)
         ):
             return number
+    shown = repr(value) if not getattr(value, "ndim", 0) else f"<{type(value).__name__}>"
     bounds = [f"{'at least' if ends[0] == '[' else 'above'} {low:g}"] if low > -math.inf else []
     bounds += [f"{'at most' if ends[1] == ']' else 'below'} {high:g}"] if high < math.inf else []
-    raise InputError(f"{name}={value!r} is not valid. Give a finite number {' and '.join(bounds)}".rstrip() + ".")
+    raise InputError(f"{name}={shown} is not valid. Give a finite number {' and '.join(bounds)}".rstrip() + ".")
 
 
 def seed_sequence(rng: Any) -> np.random.SeedSequence:

@@ -218,7 +218,8 @@ def _notes_on_shape(triangle: Triangle) -> list[GlmbootWarning]:
         notes.append(
             AssumptionWarning(
                 f"The latest diagonal covers {triangle.latest_fraction:.0%} of a period. Its amounts are taken to "
-                "come evenly through the period, which is rough for the newest origin. Use a finer grain if you can."
+                "come evenly through the period, which understates young origins, whose payments are still "
+                "rising. Use a finer grain, or periods that end at the valuation, if you can."
             )
         )
     if not triangle.past[:, 0].all():

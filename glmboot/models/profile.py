@@ -102,7 +102,10 @@ class Profile:
         return end(points[points <= self.best[name]]), end(points[points >= self.best[name]][::-1])
 
     def spread_between_triangles(self, name: str) -> float:
-        """The sd of a parameter among the triangles: a normal around the pooled value, by maximum likelihood."""
+        """The sd of a parameter among the triangles: a normal around the pooled value.
+
+        This is the root mean square under its likelihood. The most likely value is often 0, which claims too much.
+        """
         values = np.union1d(np.linspace(*self.bounds[name], 39), self.best[name])
         structures = [self.structure(list({**self.best, name: value}.values())) for value in values]
         loglikes = np.array([[space.loglike(structure) for structure in structures] for space in self.spaces])
@@ -111,4 +114,5 @@ class Profile:
             weights = np.log(np.gradient(values)) - ((values - self.best[name]) / max(sd, 1e-6)) ** 2 / 2
             return float(special.logsumexp(loglikes + special.log_softmax(weights), axis=1).sum())
 
-        return _maximise(marginal, grid(0, 1, 10), 1e-3)
+        spreads = np.linspace(0, 1, 101)
+        return float(np.sqrt(special.softmax([marginal(sd) for sd in spreads]) @ spreads**2))

@@ -220,6 +220,7 @@ class ReserveDistribution(Displayed, Exported):
         if not all(isinstance(other, ReserveDistribution) for other in others.values()):
             raise InputError("against must be a ReserveDistribution, or a dict of them by name.")
         totals = {label or ("this" if others else ""): self.total} | {name: each.total for name, each in others.items()}
+        outcome = None if outcome is None else check_number("outcome", outcome)
         return ranges.histograms(totals, "Total reserve", outcome, ax)
 
     def _summary(self) -> Summary:
@@ -248,7 +249,7 @@ class ReserveDistribution(Displayed, Exported):
 
     def _steps(self, purpose: str) -> LineDraws:
         if not isinstance(draws := self.cell_draws(purpose), LineDraws):
-            raise InputError(f"{purpose} needs the bootstrap's own steps. Do it on the result of bootstrap, unchanged.")
+            raise InputError(f"{purpose} works only on the result of bootstrap(fit), unchanged. Use that result.")
         return draws
 
     def _changed(

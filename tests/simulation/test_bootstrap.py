@@ -205,6 +205,13 @@ def test_bad_options_name_their_fault(glm, options, message):
         gb.bootstrap(glm, **options)
 
 
+def test_a_factor_that_no_origin_needs_makes_no_draw_degenerate():
+    frame = oracles.random_increments(4, 16, 3, ratio=4)
+    frame[1] *= 1e-3
+    fit = gb.fit_glm(gb.Triangle(frame.set_axis(3 * frame.columns, axis=1), cumulative=False))
+    assert gb.bootstrap(fit, 500, rng=1).n_degenerate == 0
+
+
 def test_a_triangle_or_a_full_square_is_refused(glm):
     with pytest.raises(errors.InputError, match="fit_glm"):
         gb.bootstrap(glm.triangle)

@@ -104,7 +104,9 @@ class Developer:
         self._rounding = 1e-12 * np.abs(setting.expected).max()
         fitted = setting.complete(setting.expected)[0]
         _, before, added = self._sums(fitted)
-        estimated = (np.abs(added) > self._rounding) & np.isnan(self._selected)[:, None]
+        # Where development is finer than origin, every origin is already past the first few factors.
+        needed = np.arange(1, len(setting.column_sizes)) >= setting.future.column.min(initial=setting.n_columns)
+        estimated = (np.abs(added) > self._rounding) & (needed & np.isnan(self._selected))[:, None]
         self._fitted_before, self._fitted_after = before * estimated, (before + added) * estimated
         self._tail = None if method.tail is None else method.tail.prepare(setting, self.actual_factors())
         self._fitted_so_far = np.zeros((len(self._rank), 1))
