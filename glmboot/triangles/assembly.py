@@ -145,13 +145,14 @@ def _refuse_calendar_columns(known: np.ndarray) -> None:
 def _cut_at_valuation(
     values: np.ndarray, timeline: Timeline, options: Options, dated_fraction: float | None
 ) -> tuple[int, float]:
-    """Blank the zeros after the declared valuation, in place, and give its period and how much of that has run."""
+    """Blank the filler after the declared valuation, in place, and give its period and how much of that has run."""
     begins, moment = timeline.locate(options.valuation, options.date_format)
     if moment - begins >= 1:
         moment = math.floor(moment)  # A year stands for its last diagonal, whichever month that closes in.
     latest = math.ceil(moment)
     future = timeline.calendar > latest
-    if (late := future & (np.nan_to_num(values) != 0)).any():
+    repeats = options.cumulative & (np.diff(values, axis=1, prepend=np.nan) == 0)
+    if (late := future & (np.nan_to_num(values) != 0) & ~repeats).any():
         raise InputError(
             f"There are amounts after valuation={options.valuation!r}, at (origin, development) "
             f"{listing(timeline.cells(late), 3)}. To cut a triangle back, read it whole and use its method at."

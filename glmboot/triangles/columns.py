@@ -9,15 +9,19 @@ from typing import Any
 from glmboot.errors import InputError, listing
 from glmboot.triangles.text import clean, name_key, shown
 
-_PERIOD = "(year|yr|half|quarter|qtr|month|period|date)s?"
+_PERIOD = "(year|yr|half|quarter|qtr|month|mth|mo|period|date)s?"
 _ROLES = {
     "origin": rf"origins?({_PERIOD})?|(accident|acc|underwriting|uw|policy|loss|occurrence|report|incurral){_PERIOD}"
-    r"|accident|a[yqm]|uwy|uy|py|yoa|yearofaccount|cohort|year|anfalljahr|schadenjahr",
-    "development": rf"(development|dev)?(lag|age|delay)(in)?({_PERIOD})?|(development|dev)({_PERIOD})?|d[yq]|maturity"
-    rf"|(valuation|val|evaluation|eval|calendar|cal|payment|asof|asat)({_PERIOD})?|cy|abwicklungsjahr",
+    rf"|{_PERIOD}of(loss|accident|origin)|accident|a[yqm]|uwy|uy|py|yoa|yearofaccount|cohort|year"
+    r"|anfalljahr|schadenjahr",
+    "development": rf"(development|dev|evaluation|eval)?(lag|age|delay)(in)?({_PERIOD})?"
+    rf"|(development|dev)({_PERIOD})?|d[yq]|maturity"
+    rf"|(valuation|val|evaluation|eval|calendar|cal|payment|asof|asat)({_PERIOD})?|cy|abwicklungsjahr"
+    rf"|months|{_PERIOD}of(development|maturity)",
     "value": r"(cumulative|cum|incremental|incr|inc)?(values?|amounts?|(paid|incurred|incur|reported)?"
     r"(loss|losses|claims?|amounts?)?|payments?)(todate)?|cumulativepayments",
-    "exposure": r".*(premium|exposure|pramie).*|(earned|net|gross|written)*prem(net|dir)?|[ng]?[ew]p|primes?",
+    "exposure": r"(?!.*(ratio(?!n)|unearned|ratechange|growth|percent)).*(premium|exposure|pramie).*"
+    r"|(earned|net|gross|written)*prem(net|dir)?|[ng]?[ew]p|primes?",
 }
 _TOTAL = re.compile(r"(grand|sub|row|column)?totals?(.*)|.*total|sum|all|allyears|summe|gesamt(ergebnis)?")
 
@@ -26,6 +30,8 @@ def has_role(header: object, role: str) -> bool:
     """Whether the header is a usual name for an origin, development, value or exposure column."""
     # A unit in brackets, as in "Paid ($000)", does not change what a column is.
     key = name_key(re.sub(r"\(.*\)|\[.*\]", "", clean(header)))
+    if role == "exposure" and "%" in clean(header).replace("100%", ""):
+        return False
     return bool(key and re.fullmatch(_ROLES[role], key))
 
 

@@ -90,6 +90,9 @@ def _fields(text: str) -> dict[str, str] | None:
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(text):
             fields = {key: value for key, value in found.groupdict().items() if value}
+            if len(fields["year"]) == 2 and fields.get("unit", " ")[0] in "qh":
+                # In 1Q22 the two digits can only be the year. Its century follows strptime.
+                fields["year"] = str(dt.datetime.strptime(fields["year"], "%y").year)
             if "name" in fields:
                 if (month := _month_number(fields["name"])) is None:
                     continue
@@ -186,8 +189,7 @@ def parse_dates(
             raise InputError(f"{shown(cells[position])} does not fit date_format={date_format!r}. Correct one of them.")
         if len(fields["year"]) == 2:
             remedy = "Write the year in full"
-            if "unit" not in fields:
-                example = "%d/%m/%y" if "first" in fields else "%d-%b-%y" if "day" in fields else "%b-%y"
+            if example := _fitting_layout([clean(cells[n]) for n in spelled]):
                 remedy += f", or pass its layout, such as date_format={example!r}"
             raise InputError(
                 f"{shown(cells[position])} has a two-digit year, which can be read in several ways. {remedy}."
@@ -206,6 +208,13 @@ def parse_dates(
     for position, fields in spelled.items():
         spans[position] = _span(fields, bool(day_first))
     return spans
+
+
+def _fitting_layout(texts: Sequence[str]) -> str | None:
+    """A usual layout with a two-digit year that reads all these labels."""
+    orders = ("%d %m %y", "%m %d %y", "%d %b %y", "%b %d %y", "%b %y", "%B %y")
+    layouts = (order.replace(" ", gap) for order in orders for gap in ("/", "-", ".", " ", ""))
+    return next((layout for layout in layouts if all(_formatted(text, layout) for text in texts)), None)
 
 
 def _in_separate_months(dates: Iterable[dict[str, str]], day_first: bool) -> bool:

@@ -209,7 +209,10 @@ def _from_valuations(
     ages = closes[columns] - starts
     if (early := paid & (ends[columns] <= starts)).any():
         origin = origins.labels[int(np.flatnonzero(origins.offsets == offsets[early.argmax()])[0])]
-        raise InputError(f"Origin {origin} has an amount valued before it begins. Correct that valuation date.")
+        raise InputError(
+            f"Origin {origin} has an amount valued before it begins. Correct that valuation date. In a wide table, "
+            "origins go down the side and valuations across the top."
+        )
     used = (ends[columns] > starts) & ~np.isnan(values)
     if not used.any():
         raise InputError("Every valuation date comes before its origin. Check which column is which.")

@@ -162,6 +162,6 @@ def _carried_forward(values: np.ndarray, timeline: Timeline, usual: int) -> list
     return [
         DataWarning(
             f"No running total changes after calendar period {label}, and the repeats are taken as observed. If they "
-            f"only fill the future, cut it off with .at({label!r}); otherwise pass zeros='observed'."
+            f"only fill the future, pass valuation={label!r}; otherwise zeros='observed'."
         )
     ]

@@ -124,7 +124,9 @@ def _text_rows(text: str, delimiter: str | None) -> tuple[dict[int, list[Any]], 
         raise InputError("The file is not text or an xlsx workbook. Save it as CSV or xlsx.")
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
-    if delimiter is None:
+    if delimiter in ("tab", r"\t"):
+        delimiter = "\t"
+    elif delimiter is None:
         delimiter = _find_delimiter(text[:200_000])
     elif not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"delimiter={delimiter!r} is not valid. Give one character, such as ';'.")
@@ -214,6 +216,8 @@ def _choose_sheet(workbook: Any, sheet: str | int | None) -> str:
         return filled[0]
     if isinstance(sheet, str):
         found = [sheet] if sheet in names else [name for name in names if name_key(name) == name_key(sheet)]
+        if not found and sheet.isdecimal() and len(sheet) < 4:
+            found = names[int(sheet) :][:1]  # The command line gives a position as text.
     else:
         found = names[check_count("sheet", sheet, 0) :][:1]
     if len(found) != 1:

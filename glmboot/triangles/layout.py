@@ -71,14 +71,20 @@ def _indent(row: Sequence[Any]) -> int:
     return next(position for position, cell in enumerate(row) if clean(cell))
 
 
+def _are_captions(row: Sequence[Any], below: Sequence[Any]) -> bool:
+    """Whether a row such as "Accident year, Premium, Development year" only stands above a wide header."""
+    longer = sum(map(bool, map(clean, below))) > sum(map(bool, map(clean, row)))
+    second_line = longer and not has_digit(below[_indent(below)])
+    return bool(_development_count(below)) and (_indent(below) > _indent(row) or second_line)
+
+
 def _header_line(grid: Grid, names: Mapping[str, Any]) -> int:
     """The first line that is surely a header or, failing that, the likeliest one above the first line of figures."""
     best, most = None, 0
     lines = list(grid.rows)[: _MOST_TITLE_ROWS + 1]
     for line, following in zip(lines, [*lines[1:], lines[-1]], strict=True):
         row, below = grid.rows[line], grid.rows[following]
-        # "Accident year, Premium, Development year" may only be captions above a wide header.
-        if is_long(row, names) and not (_development_count(below) and _indent(below) > _indent(row)):
+        if is_long(row, names) and not _are_captions(row, below):
             return line
         count, figures = _development_count(row), sum(map(_is_figure, row))
         labelled = best is not None and _is_figure(row[_indent(row)]) and _indent(row) <= _indent(grid.rows[best])

@@ -17,6 +17,7 @@ from glmboot.triangles.text import clean, shown
 from glmboot.triangles.timeline import GRAIN_NAMES, check_size, coarsest_grain, period_labels
 
 _NUMBERED = re.compile(r"(\D*?)(\d{1,9})(?:\.0+)?(\D*)")
+_YEARS_BACK = re.compile(r"[NnTt](?: ?- ?(\d{1,3}))?")
 _SPLIT_YEAR = re.compile(r"[A-Za-z ]*(\d{4}) ?[-/] ?(\d{4}|\d\d)")
 
 
@@ -72,6 +73,8 @@ def _undated(texts: list[str], months: int | None) -> Origins:
     if all(re.fullmatch(r"-?\d{1,9}(\.0+)?", text) for text in texts):
         numbers = [int(float(text)) for text in texts]
         labels: Sequence[Any] = numbers
+    elif len(back := [match for text in texts if (match := _YEARS_BACK.fullmatch(text))]) == len(texts):
+        labels, numbers = texts, [-int(match[1] or 0) for match in back]
     else:
         found = [match for text in texts if (match := _NUMBERED.fullmatch(text))]
         if len(found) < len(texts) or len({(match[1].lower(), match[3].lower()) for match in found}) > 1:

@@ -15,8 +15,11 @@ from glmboot.triangles.dates import looks_like_date
 from glmboot.triangles.developments import is_development, read_lag
 from glmboot.triangles.options import Options
 from glmboot.triangles.shapes import NO_AMOUNTS
-from glmboot.triangles.text import clean, has_digit, is_blank, name_key, shown
+from glmboot.triangles.text import clean, has_digit, is_blank, shown
 from glmboot.triangles.timeline import MOST_PERIODS, check_size
+
+_PRIOR = re.compile(r"^(prior|earlier|before|pre\b|pre\d|[<≤]=? ?\d)|\b(prior|earlier|before)( years?)?\W*$")
+_FACTORS = re.compile(r"\b(ldf|cdf|ata|factor|ratio|average|avg|weighted|wtd|selected|age.to.(age|ult\w*))s?\b")
 
 
 def as_frame(values: Any) -> pd.DataFrame:
@@ -63,6 +66,8 @@ def wide_cells(
     across, others = _development_columns(headers, (side, premium))
     down, notes = _origin_rows(labels, np.asarray(~blank[:, across].all(axis=1)))
     notes += _other_columns(headers, body[down], others, across)
+    if across[0] - 1 in others:
+        _refuse_first_period(headers[across[0] - 1], body[down, across[0] - 1], blank[np.ix_(down, across)])
     origins, developments = [labels[n] for n in down], [headers[n] for n in across]
 
     def where(position: int) -> str:
@@ -83,17 +88,24 @@ def wide_cells(
         exposure = np.asarray(exposure, dtype=object)[down]
     if premium is None and _is_transposed(origins, developments, values):
         origins, developments, values, dashes = developments, origins, values.T, dashes.T
+    if not any(map(looks_like_date, origins)):
+        notes += _labels_as_amounts(values[:, 0])
     rows, columns = np.divmod(np.arange(values.size), values.shape[1])
     return Cells(origins, developments, rows, columns, values.ravel(), dashes.ravel(), False, exposure, amounts, notes)
 
 
 def _development_columns(headers: list[Any], taken: tuple[int | None, ...]) -> tuple[list[int], list[int]]:
-    """The development columns, and the others that are neither totals nor exposure."""
+    """The development columns, and the others that are neither totals nor exposure. It may complete a header."""
     spare = [
         n for n, name in enumerate(headers) if n not in taken and not is_total(name) and not has_role(name, "exposure")
     ]
     named = [n for n in spare if not is_unnamed(headers[n])]
     across = [n for n in named if is_development(headers[n])]
+    before = across[0] - 1 if across else -1
+    if before in named and clean(headers[before + 1]).replace(" ", "") == f"{clean(headers[before])}+1":
+        # N, N+1, N+2: the first is a lag of 0.
+        across.insert(0, before)
+        headers[before] = f"{clean(headers[before])}+0"
     if not across and any(has_role(header, role) for header in headers for role in ("development", "value")):
         raise InputError(
             f"The columns {listing(map(shown, headers))} are not development periods. "
@@ -104,14 +116,43 @@ def _development_columns(headers: list[Any], taken: tuple[int | None, ...]) -> t
 
 def _origin_rows(labels: list[Any], filled: np.ndarray) -> tuple[list[int], list[DataWarning]]:
     """The rows that are origins: those with amounts, and empty ones labelled like them, which footnotes are not."""
-    prior = [n for n, label in enumerate(labels) if name_key(label).startswith(("prior", "earlier"))]
-    rows = [n for n, label in enumerate(labels) if n not in prior and not is_total(label)]
+    if again := [label for n, label in enumerate(labels) if filled[n] and has_role(label, "origin")]:
+        raise InputError(
+            f"The row {shown(again[0])} is a second header. Keep one row of development labels, and move any other "
+            "table to a sheet or file of its own."
+        )
+    texts = [clean(label).lower() for label in labels]
+    aside = [n for n, text in enumerate(texts) if _PRIOR.search(text) or (filled[n] and _FACTORS.search(text))]
+    rows = [n for n, label in enumerate(labels) if n not in aside and not is_total(label)]
     forms = [re.sub(r"\d+", "0", clean(label)) for label in labels]
     usual = {forms[n] for n in rows if filled[n]}
     if not usual:
         raise InputError(NO_AMOUNTS)
     rows = [n for n in rows if filled[n] or (forms[n] in usual and has_digit(labels[n]))]
-    return rows, _left_out("row", [labels[n] for n in prior], "is not one origin period")
+    return rows, _left_out("row", [labels[n] for n in aside], "is not one origin period")
+
+
+def _refuse_first_period(header: Any, cells: np.ndarray, blank: np.ndarray) -> None:
+    """A column just before the first development period is one too, if the newest origin has nothing else."""
+    if not is_unnamed(header) and any(map(has_digit, cells[blank.all(axis=1)])):
+        raise InputError(
+            f"The column headed {shown(header)} holds an origin's only amount, so it may be the first development "
+            "period. If so, label it like the others. If not, name it with exposure=, or remove it."
+        )
+
+
+def _labels_as_amounts(first: np.ndarray) -> list[DataWarning]:
+    """A table that was loaded without its index has the origins as its first amounts."""
+    steps = set(np.diff(first).tolist())
+    years = len(first) > 2 and 1900 <= first.min() < first.max() < 2200 and (steps <= {0, 1} or steps <= {0, -1})
+    if not years and not (len(first) > 4 and first[0] in (0, 1) and steps == {1}):
+        return []
+    return [
+        DataWarning(
+            f"The first development period holds {listing(map(clean, first), 3)}, which are taken as amounts but look "
+            "like origins. If they are, make them the frame's index, or head their column 'origin'."
+        )
+    ]
 
 
 def _other_columns(headers: list[Any], body: np.ndarray, others: list[int], across: list[int]) -> list[DataWarning]:

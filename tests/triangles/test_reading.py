@@ -131,7 +131,7 @@ def test_dashes():
         (LONG.replace("1900", "1,900"), {}, "Line 6 has '900' beyond the last header"),
         (LONG.replace("2022,2", ",2"), {}, "line 6 has no origin"),
         (LONG + "2022,2,5\n", {}, "origin 2022, development 2 is given more than once"),
-        (WIDE + "\n" + WIDE, {}, "origin 'Year'"),
+        (WIDE + "\n" + WIDE, {}, "row 'Year' is a second header"),
         (WIDE.replace("2022,", ","), {}, "after origin 2021 has amounts but no origin"),
         (WIDE.replace("-200", '"-200'), {}, "Line 3 is not valid CSV"),
         ("AY;1;2\n2021;1.234;2.345\n2022;1.456\n", {}, "decimal="),
@@ -255,3 +255,78 @@ def test_a_panel_sums_up_its_warnings():
 def test_panel_errors(text, keys, message):
     with pytest.raises(InputError, match=message):
         gb.read_triangles(io.StringIO(text), keys=keys, cumulative=True)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        WIDE.replace("12,24,36", "N,N+1,N+2"),
+        "Accident,Earned,Age in months\nYear,Premium,12,24,36\n2021,9,1000,1500.5,1600\n2022,9,-200,1900\n2023,9,900",
+        LONG.replace("AY,Lag", "Year of loss,Years of development"),
+        LONG.replace("AY,Lag", "UW Yr,EvalAge"),
+    ],
+)
+def test_usual_headers_are_read(content):
+    assert_clean(read(content))
+
+
+@pytest.mark.parametrize("label", ["2020 & Prior", "<2021", "Pre-2021", "LDF", "3-yr avg", "Selected factors"])
+def test_a_row_of_earlier_years_or_of_factors_is_left_out_with_a_warning(label):
+    triangle = read(f"{WIDE}{label},1.5,1.1,\n")
+    assert_array_equal(triangle.cumulative_values, TOTALS)
+    assert label in str(*triangle.warnings)
+
+
+@pytest.mark.parametrize("header", ["Loss ratio to premium", "% of premium", "Unearned premium"])
+def test_a_column_that_only_mentions_premium_is_no_exposure(header):
+    rows = "12,24\n2021,5,10,20\n2022,6,11,\n"
+    assert read(f"Year,{header},{rows}").exposure is None
+    assert read(f"Year,100% Corporation premium,{rows}").exposure.tolist() == [5, 6]
+
+
+def test_a_first_period_named_by_a_word_is_not_dropped():
+    with pytest.raises(InputError, match="first development"):
+        read(WIDE.replace("12,24,36", "Current,1,2"))
+
+
+@pytest.mark.parametrize("origins", [range(2020, 2025), range(2024, 2019, -1), range(1, 6)])
+def test_origins_left_among_the_amounts_are_noticed(origins):
+    amounts = np.arange(10.0, 35).reshape(5, 5)
+    with pytest.warns(DataWarning, match="look like origins"):
+        gb.Triangle(np.column_stack([origins, amounts]), cumulative=True)
+    assert gb.Triangle(amounts, cumulative=True).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (["N-1", "N-0", "N-2"], ["N-2", "N-1", "N-0"]),
+        (["N-1", "N", "N-2"], ["N-2", "N-1", "N"]),
+        (["4Q99", "1Q00", "3Q99"], ["1999Q3", "1999Q4", "2000Q1"]),
+        (["Q2-22", "Q3-22", "Q1-22"], ["2022Q1", "2022Q2", "2022Q3"]),
+    ],
+)
+def test_years_counted_back_and_short_quarters_are_put_in_order(labels, expected):
+    triangle = gb.Triangle(pd.DataFrame([[20, 21], [30, 31], [10, 11]], labels), cumulative=True)
+    assert (list(map(str, triangle.origins)), triangle.latest.tolist()) == (expected, [11, 21, 31])
+
+
+@pytest.mark.parametrize("layout", ["12/31/{}", "31.12.{}", "Dec {}", "31-Dec-{}"])
+def test_the_suggested_date_format_reads_the_file(layout):
+    content = f"Year,{layout.format(22)},{layout.format(23)}\n2022,10,20\n2023,,11\n"
+    with pytest.raises(InputError, match="date_format=") as refusal:
+        read(content)
+    assert read(content, date_format=str(refusal.value).split("'")[-2]).latest.to_dict() == {2022: 20, 2023: 11}
+
+
+def test_valuation_cuts_off_totals_that_only_repeat():
+    filled = WIDE.replace("1900,", "1900,1900").replace("900,,", "900,900,900")
+    assert_clean(read(filled, valuation=2023))
+    with pytest.raises(InputError, match="amounts after"):
+        read(filled, cumulative=False, valuation=2023)
+
+
+def test_a_sheets_position_and_a_tab_can_be_typed():
+    book = workbook(Other=[["Year", 1, 2], [2020, 5, 6]], Paid=[line.split(",") for line in WIDE.split()])
+    assert_clean(read(book, sheet="1"))
+    assert_clean(read(WIDE.replace(",", "\t"), delimiter="tab"))
