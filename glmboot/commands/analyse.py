@@ -16,6 +16,7 @@ from glmboot.correlation import STRUCTURES
 from glmboot.display.summary import Summary
 from glmboot.errors import InputError, check_count, listing
 from glmboot.simulation.comparison import DEFAULT_STRUCTURES
+from glmboot.triangles.timeline import GRAINS
 
 _READING = {
     "sheet": "the sheet of a workbook",
@@ -23,7 +24,7 @@ _READING = {
     "development": "the column of development periods, in a long table",
     "value": "the column of amounts, in a long table",
     "exposure": "the column of premium or exposure",
-    "valuation": "the latest diagonal, after which zeros only fill the future",
+    "valuation": "the latest diagonal, after which zeros or repeats only fill the future",
     "zeros": "observed or future: what the zeros after the last diagonal are",
     "absent": "unobserved or zero: what a past increment with no row is",
     "dash": "zero or blank: what a dash is",
@@ -44,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     kind.add_argument("--cumulative", action="store_true", default=None, help="the file holds running totals")
     kind.add_argument("--incremental", dest="cumulative", action="store_false", help="it holds each period's amount")
     parser.add_argument("--at", help="cut the triangle back to this valuation")
+    parser.add_argument("--to-grain", choices=list(GRAINS), help="sum to these coarser periods")
     parser.add_argument(
         "--structures",
         nargs="+",
@@ -101,7 +103,7 @@ def _command(arguments: argparse.Namespace) -> str:
     words = ["glmboot", "analyse", os.path.basename(arguments.source)]
     words += [] if arguments.cumulative is None else ["--cumulative" if arguments.cumulative else "--incremental"]
     words += ["--no-exposure"] * arguments.no_exposure
-    for name in (*_READING, "at", *_LISTS, "n_sims", "seed"):
+    for name in (*_READING, "at", "to_grain", *_LISTS, "n_sims", "seed"):
         if (value := getattr(arguments, name)) is not None:
             words += [_flag(name), *(value if name in _LISTS else [str(value)])]
     return shlex.join(words)
@@ -113,12 +115,20 @@ def run(arguments: argparse.Namespace) -> str:
     if arguments.html:
         report.check_target(arguments.html)
     triangle = _read(arguments)
-    read_with = triangle.warnings if arguments.at else ()
+    read_with = triangle.warnings
     if arguments.at:
         triangle = triangle.at(_label(arguments.at))
+    if arguments.to_grain:
+        triangle = triangle.to_grain(arguments.to_grain)
     structures = [each for name in arguments.structures for each in (DEFAULT_STRUCTURES if name == "all" else [name])]
     name = os.path.basename(arguments.source)
-    analysis = Analysis.of(name, triangle, structures, arguments.n_sims, arguments.seed, _command(arguments))
+    try:
+        analysis = Analysis.of(name, triangle, structures, arguments.n_sims, arguments.seed, _command(arguments))
+    except gb.GlmbootError as error:
+        if not read_with:
+            raise
+        # How the file was read is often the real cause.
+        raise InputError(f"{error} The reader also warned: {' '.join(map(str, read_with))}") from error
     notes = {str(note): note for note in (*read_with, *analysis.warnings)}
     analysis = replace(
         analysis, warnings=[type(note)(with_flags(text, vars(arguments))) for text, note in notes.items()]

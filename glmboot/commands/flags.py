@@ -5,12 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-_OPPOSITES = {"cumulative=True": "--cumulative", "cumulative=False": "--incremental", "exposure=False": "--no-exposure"}
+_PHRASES = {
+    "cumulative=True": "--cumulative",
+    "cumulative=False": "--incremental",
+    "exposure=False": "--no-exposure",
+    "use read_triangles with keys=": "pass --keys and --pick",
+    "use read_triangles": "pass --keys and --pick",
+    "triangle.at(valuation)": "--at",
+    "its method at": "--at",
+    "Triangle.to_grain": "--to-grain",
+    "to_grain('year')": "--to-grain year",
+}
 
 
 def with_flags(message: str, options: Collection[str]) -> str:
     """The message with ``date_format="%y"`` written as ``--date-format "%y"``, for the given options."""
-    for argument, flag in _OPPOSITES.items():
+    for argument, flag in _PHRASES.items():
         message = message.replace(argument, flag)
 
     def as_flag(found: re.Match[str]) -> str:

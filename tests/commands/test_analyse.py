@@ -115,3 +115,18 @@ def test_it_runs_as_a_program(tmp_path):
     command = [sys.executable, "-m", "glmboot", "analyse", "raa", "--json", "--n-sims", "100"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["glm"]["total_reserve"] == pytest.approx(52_135.23) and not done.stderr
+
+
+def test_to_grain_sums_the_triangle_and_is_in_the_command(analyse, tmp_path):
+    paid = gb.read_triangle(PAID, cumulative=True).to_frame(cumulative=False)
+    paid.set_axis([f"{2020 + n // 2}H{n % 2 + 1}" for n in range(10)]).to_csv(file := tmp_path / "halves.csv")
+    found = analyse(file, "--incremental", "--to-grain", "year", "--json")
+    assert found["triangle"]["2020"]["12"] == paid.iloc[0, :2].sum() + paid.iloc[1, 0]
+    assert "--to-grain year" in found["settings"]["command"]
+
+
+def test_a_failure_names_flags_and_what_the_reader_warned_of(capsys, tmp_path):
+    gb.read_triangle(PAID, cumulative=True).to_frame(cumulative=True).ffill(axis=1).to_csv(file := tmp_path / "a.csv")
+    assert main(["analyse", str(file), "--cumulative"]) == 2
+    said = capsys.readouterr().err
+    assert "--at" in said and "--valuation '1997'" in said and said.count("\n") == 1
