@@ -51,10 +51,11 @@ def plot_result(levels: np.ndarray, gains: np.ndarray, erd: float, rule: tuple[f
         levels, np.minimum(gains, 0), color=style.COLOURS[1], alpha=0.35, linewidth=0, label=f"ERD {erd:.2%}"
     )
     chance, size = rule
-    label = f"{100 * chance:g}-{100 * size:g} rule: met if the curve is at or below this point"
-    ax.plot([1 - chance], [-size], "o", color="black", label=label)
+    label = f"{100 * chance:g}-{100 * size:g} rule: met if the curve\nis at or below this point"
+    if 1 - chance > (start := 2 * levels[0] - levels[1]):
+        ax.plot([1 - chance], [-size], "o", color="black", label=label)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(lambda ratio, _: f"{100 * ratio:.4g}%")
-    ax.set_xlim(0, 1)
+        axis.set_major_formatter(lambda ratio, _: f"{round(100 * ratio, 8) + 0:,.10g}%")
+    ax.set_xlim(start, 1)
     ax.legend(frameon=False, loc="lower left")
     return ax

@@ -96,8 +96,12 @@ class RiskTransfer(Measures, Displayed, Exported):
         return self.table()
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """The gain by percentile, with the ERD as an area and the point that the 10-10 rule asks it to reach."""
-        levels = np.arange(1, 1000) / 1000
+        """The gain by percentile, with the ERD as an area and the point that the 10-10 rule asks it to reach.
+
+        When the chance of a deficit is under 2%, only the worst percentiles are shown.
+        """
+        shown = 10 * self.deficit_frequency if 1e-9 < self.deficit_frequency < 0.02 else 1.0
+        levels = 1 - shown * np.arange(999, 0, -1) / 1000
         return plot_result(levels, self._outcomes.at(levels).gain / self.expected_premium, self.erd, self.ten_ten, ax)
 
     def solve(self, term: str, *, test: str = "erd") -> float:

@@ -285,3 +285,11 @@ def test_a_result_prints_plots_and_pickles(losses):
     assert test.to_csv().startswith("percentile,subject,ceded")
     levels, gains = test.plot().lines[1].get_data()
     assert np.maximum(-gains, 0).sum() * (levels[1] - levels[0]) == pytest.approx(test.erd, rel=0.02)
+
+
+def test_the_plot_shows_a_deficit_rarer_than_one_in_a_thousand():
+    rare = gb.LossRatio([0, 0.3], probabilities=[0.9995, 0.0005], subject_premium=1e8)
+    ax = gb.risk_transfer(rare, gb.Treaty(premium=1e6)).plot()
+    levels, gains = ax.lines[1].get_data()
+    assert np.maximum(-gains, 0).sum() * (levels[1] - levels[0]) == pytest.approx(0.0005 * 29, rel=0.02)
+    assert ax.get_xlim() == pytest.approx((0.995, 1))
