@@ -222,6 +222,14 @@ def _notes_on_shape(triangle: Triangle) -> list[GlmbootWarning]:
                 "rising. Use a finer grain, or periods that end at the valuation, if you can."
             )
         )
+    if (unused := (~triangle.observed & ~np.isnan(triangle.cumulative_values)).any(axis=1)).any():
+        notes.append(
+            AssumptionWarning(
+                f"The fit uses only the known increments of origin {listing(triangle.origins[unused])}, and not the "
+                "running totals that span their gaps. Its reserve can differ from the link ratios'. Fill the gaps "
+                "if you can, or give those ratios as selected factors."
+            )
+        )
     if not triangle.past[:, 0].all():
         blank = listing(triangle.origins[~triangle.past[:, 0]])
         notes.append(UnestimatedWarning(f"Origin {blank} has no amounts and no reserve. Write 0 if nothing was paid."))

@@ -200,7 +200,7 @@ def _moment_in_range(profile: Profile, notes: list[GlmbootWarning]) -> float:
 
 
 def _notes_on_identification(profile: Profile) -> list[GlmbootWarning]:
-    remedy = "Pool many triangles with estimate_rho and use that, or fix the value."
+    remedy = "Rely on the calibrated range instead, or give a rho that is pooled over many triangles or chosen."
     absorbed = profile.family.absorbed_by_origin and all(space.means.has_origin_levels for space in profile.spaces)
     if absorbed and len(profile.spaces) < _FEWEST_TO_SEE_PAST_ORIGIN_LEVELS and not profile.prior:
         return [

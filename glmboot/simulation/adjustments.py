@@ -42,6 +42,11 @@ def payment_times(triangle: Triangle, cells: Cells, per_year: int | None) -> tup
 
 def discount_factors(rate: Any, years: np.ndarray) -> np.ndarray:
     """Factors for payments after these years, from a yearly rate or from spot rates by maturity."""
+    if isinstance(rate, pd.Series) and isinstance(rate.index, pd.RangeIndex) and rate.index.start == 0:
+        raise InputError(
+            "rate is a Series with the default index, which would put its first rate at maturity 0. Index it by "
+            "maturity in years, or give a list for 1, 2, ... years."
+        )
     if isinstance(rate, (Mapping, pd.Series)):
         points = list(rate.items())
     else:

@@ -94,6 +94,12 @@ def test_a_period_with_no_increments_at_all_is_left_out_with_a_warning():
     assert (gb.fit_glm(incremental(frame), "origin + trend(development)").fitted[4] > 0).all()
 
 
+def test_running_totals_that_the_fit_cannot_use_get_a_warning(raa):
+    late = raa.with_values(np.where(raa.calendar_periods < 2, np.nan, raa.cumulative_values), cumulative=True)
+    with pytest.warns(gb.errors.AssumptionWarning, match="origin 1981, 1982, and not the running totals"):
+        gb.fit_glm(late)
+
+
 def test_a_first_column_of_zeros_leaves_the_newest_origin_unmeasured():
     frame = oracles.random_increments(9, 9, 1)
     rest = oracles.DenseModel(frame.iloc[:8, 1:])

@@ -123,6 +123,7 @@ def test_bad_requests_name_their_fault(draws):
         (lambda: draws.quantile(95), "q=95"),
         (lambda: draws.summary([50]), "percentiles=50"),
         (lambda: draws.discounted(3), "rate=3"),
+        (lambda: draws.discounted(pd.Series([0.03, 0.04])), "default index"),
         (lambda: draws.discounted(0.03).discounted(0.03), "already"),
         (lambda: draws.discounted(0.03).ultimates, "discounted"),
         (lambda: draws.floor_at_zero().one_year(), "unchanged"),
