@@ -49,6 +49,8 @@ def _days(spans: Sequence[Span]) -> tuple[np.ndarray, np.ndarray]:
 
 def read_day(name: str, value: Any, date_format: str | None, *, last: bool) -> np.datetime64:
     """An argument's day. A year, quarter or month stands for its last or its first."""
+    if isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] in "YM":
+        value, date_format = str(value), None
     try:
         span = None if is_blank(value) else parse_dates([value], date_format=date_format)[0]
     except InputError as error:

@@ -140,6 +140,8 @@ class Periods:
                 f"The valuation falls {self.latest_fraction:.1%} into a {GRAIN_NAMES[self.step]}. The methods take the "
                 "latest diagonal pro rata, which understates a young origin whose payments are still rising, often "
                 f"by much. Use {aligned} to avoid that."
+                + f" Any exposure of origin {origins[-1]} must be that earned by then."
+                * (self.step == self.length)
             )
         if (self.end - self.start) % self.length and self.step < self.length:
             notes.append(

@@ -13,6 +13,7 @@ import pandas as pd
 from glmboot.errors import DataWarning, GlmbootWarning, InputError
 from glmboot.triangles.amounts import find_decimal, parse_amounts
 from glmboot.triangles.claims_dates import Dates, Where, read_dates
+from glmboot.triangles.claims_gaps import notes_on_gaps
 from glmboot.triangles.columns import find_column, is_total
 from glmboot.triangles.grid import Grid, read_grid
 from glmboot.triangles.layout import find_table
@@ -204,7 +205,7 @@ def read_ledger(
             f"{repeated.sum():,} rows repeat another's claim, day and amount, such as {where(rows[1:][repeated][0])}. "
             "Each counts as a payment: remove them if they are duplicates."
         )
-    notes += _notes_on_silence(day, valuation)
+    notes += notes_on_gaps(accident[known], owner, day, valuation)
     warnings = (*map(DataWarning, notes), *grid.encoding_notes(ids if grid.code_page else ()))
     reported = report.last[known] if report else None
     months = max(each.months for each in (paid, *own.values()))
@@ -236,14 +237,3 @@ def _notes_on_timing(
             f"{(early & late).sum():,} of them are left out, since the report is after the valuation. Check the dates."
         )
     return notes
-
-
-def _notes_on_silence(day: np.ndarray, valuation: np.datetime64) -> list[str]:
-    """A table that ends well before the valuation would give diagonals of false zeros."""
-    days = np.unique(day)[-50:].astype(np.int64)
-    if len(days) < 5 or valuation.astype(np.int64) - days[-1] <= max(31, 3 * np.diff(days).max()):
-        return []
-    return [
-        f"The last payment is on {day.max()}, long before the valuation, {valuation}. The time between counts as "
-        "nothing paid: if the table ends earlier, give that date as valuation=."
-    ]

@@ -209,3 +209,14 @@ def test_unusable_input_is_refused(claims):
             gb.compare_estimators(claims, estimators)
     with pytest.raises(InputError, match="no option seed"):
         gb.compare_estimators(claims, seed=1)
+
+
+def test_errors_give_remedies_that_claims_have(claims):
+    with pytest.raises(InputError, match="Give it as exposure="):
+        gb.bootstrap_claims(claims, estimator=gb.CapeCod())
+    rows = claims.to_frame()
+    rows.loc[rows["claim"] == rows["claim"][0], "accident"] = pd.Timestamp("1970-01-01")
+    with pytest.raises(gb.GlmbootError, match=r"start=.*first accident is on 1970-01-01"):
+        gb.bootstrap_claims(gb.Claims(rows, **COLUMNS, valuation=2017))
+    with pytest.raises(InputError, match=r"'inflaton'.*'inflation'"):
+        gb.ClaimModel.larsen(inflaton=0)

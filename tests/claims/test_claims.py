@@ -304,3 +304,42 @@ def test_claims_are_immutable_and_survive_pickle_and_csv():
     for copy in (read, pickle.loads(pickle.dumps(claims))):
         pd.testing.assert_frame_equal(copy.to_frame(), claims.to_frame())
     assert_allclose(claims.summary(), [[2, 0, 3, 4600.5, 4100.5], [2, 1, 2, 650, 650], [2, 1, 1, 3400, 3400]])
+
+
+@pytest.fixture(scope="module")
+def payments():
+    rows = gb.ClaimModel.larsen(frequency=[200] * 10, continuation=0.5).simulate(rng=1).payments
+    return rows[rows["payment"] < "2018"].set_axis(HEADER, axis=1)
+
+
+def notes_of(rows, **options):
+    return " ".join(map(str, claims_of(rows, report=None, **options).warnings))
+
+
+@pytest.mark.parametrize("period", ["D", "M", "Q", "Y"])
+def test_a_table_that_lacks_its_early_payments_is_warned_about(payments, period):
+    rows = payments.assign(paid_on=payments["paid_on"].dt.to_period(period).dt.end_time)
+    assert "nothing paid" not in notes_of(rows)
+    extract = rows[rows["paid_on"] >= "2012"]
+    assert "long after the first accident, 2008" in notes_of(extract)
+    assert "nothing paid" not in notes_of(extract, start=2012)
+
+
+def test_a_missing_year_of_payments_is_warned_about(payments):
+    assert "no payment between 2013-12-31 and 2015-01" in notes_of(payments[payments["paid_on"].dt.year != 2014])
+
+
+def test_claims_that_are_always_slow_to_be_paid_are_no_gap():
+    model = gb.ClaimModel.larsen(reporting=[0, 0, 0, 0.5, 0.5])
+    assert not [note for seed in range(5) for note in model.simulate(rng=seed).claims.warnings if "paid" in str(note)]
+
+
+@pytest.mark.parametrize("period", ["2017", "2017-12"])
+def test_a_numpy_year_or_month_stands_for_its_last_day(period):
+    assert claims_of(valuation=np.datetime64(period)).valuation == pd.Timestamp("2017-12-31")
+
+
+def test_a_short_last_origin_says_which_exposure_it_takes():
+    claims = claims_of(valuation="2017-06-30", year_end=12)
+    assert "exposure of origin 2017 must be that earned" in str(claims.triangle().warnings)
+    assert "earned" not in str(claims.triangle(development_grain="quarter").warnings)

@@ -11,6 +11,7 @@ from scipy import special
 
 from glmboot.errors import (
     AssumptionWarning,
+    FitError,
     GlmbootWarning,
     InputError,
     InstabilityWarning,
@@ -125,7 +126,17 @@ def compare_estimators(claims: Claims, estimators: Any = None, n_sims: int = 10_
     n_sims, seed, named = check_count("n_sims", n_sims, 2), seed_sequence(given.rng), by_name(estimators)
     law, process = Count(given.count, given.count_cv, given.within_origins), check_flag("process", given.process)
     histories = Histories.of(claims, given.grain, given.development_grain, given.exposure)
-    engine = ClaimEngine(histories, list(named.values()), law, process, n_sims, seed, given.workers)
+    try:
+        engine = ClaimEngine(histories, list(named.values()), law, process, n_sims, seed, given.workers)
+    except FitError as error:
+        raise FitError(
+            f"{error} With claims, a coarser grain= merges periods, and Claims(start=...) leaves out early origins: "
+            f"the first accident is on {claims._ledger.accident.min()}."
+        ) from None
+    except InputError as error:
+        if "with_exposure" not in str(error):
+            raise
+        raise InputError(str(error).replace("with triangle.with_exposure", "as exposure=")) from None
     settings = {
         "claims": claims.n_claims,
         **({"layer": ", then ".join(claims._layers)} if claims._layers else {}),

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from glmboot.errors import InputError, SimulationError, check_count, check_number, issue, quietly, seed_sequence
+from glmboot.errors import (
+    InputError,
+    SimulationError,
+    check_choice,
+    check_count,
+    check_number,
+    issue,
+    quietly,
+    seed_sequence,
+)
 from glmboot.simulation.batches import Batches, check_fits_in_memory
 from glmboot.simulation.bootstrapping import describe_seed, notes_on_draws
 from glmboot.simulation.claims.comparison import Comparison
@@ -103,6 +112,8 @@ class ClaimModel:
     @classmethod
     def larsen(cls, **changes: Any) -> ClaimModel:
         """Larsen's (1995) example: ten years of 500 claims, each paid once, with a CV of 2 and 5% inflation."""
+        for name in changes:
+            check_choice("keyword", name, [field.name for field in fields(cls)])
         delays = {"reporting": (0.30, 0.25, 0.20, 0.15, 0.07, 0.03), "settlement": (0.35, 0.20, 0.20, 0.15, 0.10)}
         preset: dict[str, Any] = {"frequency": (500,) * 10, **delays, "cv": 2.0, "inflation": 0.05}
         return cls(**preset | changes)
