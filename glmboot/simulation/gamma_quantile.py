@@ -20,6 +20,7 @@ _COLUMNS = 2 * _FURTHEST * _STEPS_PER_SD
 
 def _cube_root_ratio(normals: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """Exact, working from the nearer tail. For huge shapes Wilson and Hilferty's formula is closer than SciPy."""
+    shape = np.maximum(shape, 1e-300)  # SciPy gives NaN for a subnormal shape, whose quantiles are all 0.
     ratio = 1 - 1 / (9 * shape) + normals / (3 * np.sqrt(shape))
     for side, inverse in ((normals <= 0, special.gammaincinv), (normals > 0, special.gammainccinv)):
         at = side & (shape < 1e4)

@@ -271,3 +271,9 @@ def test_a_long_run_shows_progress(few, progress, monkeypatch, capsys):
 def test_bad_arguments_are_named(few, options, message):
     with pytest.raises(InputError, match=message):
         gb.backtest(**{"squares": few, "model": ODP, **options})
+
+
+def test_incurred_means_that_underflow_do_not_fail_the_correlated_model():
+    incurred = gb.datasets.schedule_p("other_liability", "incurred")
+    erratic = {key: square for key, square in incurred.items() if key[1] in (1252, 8427, 23574)}
+    assert gb.backtest(erratic, CalendarModel(0.13), rng=1, screen=None).summary()["scored"].tolist() == [3]
