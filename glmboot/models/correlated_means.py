@@ -6,6 +6,8 @@ that, some run off to zero or infinity. Any working correlation gives consistent
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from glmboot.correlation import Independence, Operator
@@ -20,6 +22,17 @@ _STRENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
 _SMALLEST_MULTIPLE = 1e-8
 
 
+def independent_error(space: ResidualSpace) -> float:
+    """The standard error of the GLM's reserve."""
+    return float(np.sqrt(Precision(space.means, Independence(), space.phi()[1]).parameter_covariance.sum()))
+
+
+def ran_away(reserve: Any, baseline: Any, error: float) -> Any:
+    """Whether each GEE reserve is both three standard errors and a factor of two from the GLM's."""
+    within_two = (2 * reserve * baseline > baseline**2) & (reserve * baseline < 2 * baseline**2)
+    return (np.abs(reserve - baseline) > 3 * error) & np.logical_not(within_two)
+
+
 def solve_correlated(space: ResidualSpace, operator: Operator) -> tuple[Means, float, list[GlmbootWarning]]:
     """The means under the strongest working correlation that has a sound solution, that strength, and warnings."""
     independent = space.means
@@ -27,7 +40,7 @@ def solve_correlated(space: ResidualSpace, operator: Operator) -> tuple[Means, f
         return independent, 1.0, []
     share = future_share(independent.triangle)
     baseline = float((independent.square * share).sum())
-    error = np.sqrt(Precision(independent, Independence(), space.phi()[1]).parameter_covariance.sum())
+    error = independent_error(space)
     causes = []
     for strength in _STRENGTHS:
         square, converged = independent.equations.solve(
@@ -37,7 +50,7 @@ def solve_correlated(space: ResidualSpace, operator: Operator) -> tuple[Means, f
         reserve = float((means.square * share).sum())
         if not converged[0] or np.abs(means.fitted / independent.fitted).min() < _SMALLEST_MULTIPLE:
             causes.append("have no solution")
-        elif abs(reserve - baseline) > 3 * error and not 0.5 < reserve / (baseline or np.inf) < 2:
+        elif ran_away(reserve, baseline, error):
             causes.append(f"run away to a reserve of {reserve:,.0f}, against the GLM's {baseline:,.0f}")
         else:
             break

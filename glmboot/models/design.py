@@ -68,7 +68,9 @@ def _cached_design(
 
     try:
         with np.errstate(all="ignore"):
-            dense = patsy.dmatrix(formula, data, patsy.EvalEnvironment([{"np": np, "trend": trend}]), NA_action="raise")
+            dense = patsy.dmatrix(
+                formula, pd.DataFrame(data), patsy.EvalEnvironment([{"np": np, "trend": trend}]), NA_action="raise"
+            )
         if not dense.shape[1] or not np.isfinite(dense).all():
             raise ValueError("it gives no term, or one that is not finite")
     except (patsy.PatsyError, SyntaxError, ValueError, TypeError, AssertionError) as error:

@@ -175,7 +175,9 @@ def _notes_on_means(means: Means, phi: float) -> tuple[GlmbootWarning, ...]:
                 "of their absolute value. If recoveries will not recur, exclude those cells or select the factors."
             )
         )
-    if not phi:
+    if phi:
+        notes += _notes_on_cancelling(means)
+    else:
         notes.append(
             DataWarning(
                 "The means fit every amount exactly, so phi is 0 and no error or range measures the real "
@@ -183,3 +185,20 @@ def _notes_on_means(means: Means, phi: float) -> tuple[GlmbootWarning, ...]:
             )
         )
     return tuple(notes)
+
+
+def _notes_on_cancelling(means: Means) -> list[GlmbootWarning]:
+    """Large amounts around a mean near zero give residuals that swamp all the others."""
+    column, squares = means.cells.column, means.residuals**2
+    worst = int(np.bincount(column, squares).argmax())
+    amounts, share = means.amounts[column == worst], squares[column == worst].sum() / squares.sum()
+    alone = (groups := means.specification.phi_group_of_column(means.triangle))[worst] not in np.delete(groups, worst)
+    if alone or share < 0.75 or abs(amounts.sum()) > 0.1 * np.abs(amounts).sum():
+        return []
+    label = means.triangle.developments[worst]
+    return [
+        DataWarning(
+            f"The amounts of development {label} nearly cancel, and their residuals make up {share:.0%} of phi, which "
+            f"widens every range. Net them if they are a reversal, exclude them, or give phi_groups=[[{label}]]."
+        )
+    ]

@@ -180,7 +180,7 @@ def _notes_on_cells_left_out(
     zero: list[str] = []
     unknown: list[str] = []
     for term, level in whole.levels.items():
-        for number in np.flatnonzero(dead[term]):
+        for number in dict.fromkeys(level[dead[term][level]]):
             members = level == number
             informed = (used & members & (causes == 1)).any()
             (zero if informed else unknown).append(_level_name(triangle, grid[members]))
@@ -197,7 +197,8 @@ def _notes_on_cells_left_out(
         notes.append(
             UnestimatedWarning(
                 f"Nothing in the data measures {listing(unknown)}, so the reserve holds nothing for it. If something "
-                "is expected there, use selected factors, Bornhuetter-Ferguson or a formula with trends."
+                "is expected there, use a formula with trends, an exposure method for an origin, or selected factors "
+                "for a development period."
             )
         )
     return notes

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from glmboot.correlation import Structure, Unstructured, as_structure
 from glmboot.errors import (
@@ -94,13 +95,14 @@ def _grouped(triangles: Any, by: Any) -> dict[Hashable, dict[Hashable, Triangle]
         raise InputError("by= groups many triangles, and this is one. Give a dict of them, or leave by out.")
     if isinstance(triangles, str) or hasattr(triangles, "ndim") or not isinstance(triangles, Iterable):
         check_triangle(triangles)
+    by = by.to_dict() if isinstance(by, pd.Series) else by
     groups: dict[Hashable, dict[Hashable, Triangle]] = {}
     for key, member in triangles.items() if isinstance(triangles, Mapping) else enumerate(triangles):
         if by is None or callable(by):
             group = by and by(key)
         elif isinstance(by, Mapping) and key in by:
             group = by[key]
-        elif by == "line" and isinstance(key, tuple):
+        elif isinstance(by, str) and by == "line" and isinstance(key, tuple):
             group = key[0]
         else:
             raise InputError(

@@ -15,7 +15,7 @@ from glmboot.correlation import Cells, Structure, Unstructured
 from glmboot.display import style
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
-from glmboot.errors import GlmbootWarning, InputError
+from glmboot.errors import GlmbootWarning, InputError, check_count
 from glmboot.models import independence_test, unstructured
 from glmboot.models.profile import Profile
 from glmboot.models.residual_space import ResidualSpace
@@ -142,7 +142,10 @@ class RhoEstimate(Displayed, Exported):
         if self.n_triangles > 1:
             start, end = self.interval_of(parameter)
             low, high = max(low, 2 * start - end), min(high, 2 * end - start)
-        values = pd.Index(np.union1d(np.linspace(low, high, points), likelihood.best[parameter]), name=parameter)
+        values = pd.Index(
+            np.union1d(np.linspace(low, high, check_count("points", points, 2)), likelihood.best[parameter]),
+            name=parameter,
+        )
         with one_blas_thread():
             return pd.Series([likelihood.drop(parameter, value) for value in values], values, name="loglike")
 

@@ -81,6 +81,10 @@ class Specification:
             raise InputError(f"formula={self.formula!r} is not text. Give one such as {DEFAULT_FORMULA!r}.")
         if self.offset is not None and not isinstance(self.offset, (bool, np.bool_)):
             raise InputError("offset must be True, False or None. The exposure itself belongs to the triangle.")
+        if "(" in self.formula.rpartition("~")[0]:
+            raise InputError(
+                "The response is always the increment, with a log link. Give only the formula's right side."
+            )
         cells, groups = "[(origin, development), ...]", "[[1, 2, 3], [4, 5, 6]]"
         checked = {
             "formula": self.formula.split("~")[-1].strip(),

@@ -14,7 +14,7 @@ import pandas as pd
 
 from glmboot.correlation import Cells
 from glmboot.correlation.cells import Groups, summing_matrix
-from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError, check_count, check_number, listing
+from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning, InputError, check_count, check_number, listing
 from glmboot.models.means import solve_means
 from glmboot.models.specification import Specification, check_triangle
 from glmboot.simulation.cell_draws import CellDraws, Transformed
@@ -103,7 +103,10 @@ def unpaid(
         raise InputError(
             f"Paid to date is unknown for origin {listing(paid.origins[np.isnan(paid_to_date)])}. Give it."
         )
-    square = solve_means(paid, Specification()).square
+    try:
+        square = solve_means(paid, Specification()).square
+    except FitError as error:
+        raise FitError(f"The paid triangle gives no pattern to pay out on. {error}") from error
     pattern = np.append(square.sum(axis=0) * np.sign(square.sum()), 0.0)
     cells, remaining = future_cells(paid, 1)
     weights = np.maximum(pattern, 0)[cells.column] * remaining

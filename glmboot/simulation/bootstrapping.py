@@ -133,6 +133,9 @@ def distributions_of(engine: Engine) -> list[ReserveDistribution]:
         ]
         total = totals.by_origin.sum(axis=0)
         notes += [*notes_on_draws(total, redrawn), *_notes_on_bias(total, float(draws.sampler.point.sum()))]
+        if redrawn and len(lines) > 1:
+            message = "Lines are drawn again together, so a thin one shifts the others. If many are, use join_lines."
+            notes.append(DegenerateDrawWarning(message))
         unique = {str(note): note for note in (*notes, *plan.fit.warnings)}
         settings = _settings(plan, draws.batches.seed)
         results.append(ReserveDistribution.from_cells(draws, totals, latest, settings, unique.values(), redrawn))
@@ -195,7 +198,8 @@ def notes_on_draws(total: np.ndarray, redrawn: int) -> list[GlmbootWarning]:
                 "it the range is rough, and selected factors or an exposure method are steadier."
             )
         )
-    if (few := len(total) // 1000) and (centred := np.abs(total - total.mean())).any():
+    few = max(len(total) // 1000, 1)
+    if len(total) >= 200 and (centred := np.abs(total - total.mean())).any():
         share = (np.partition(centred, -few)[-few:] ** 2).sum() / (centred**2).sum()
         if share > 0.5:
             notes.append(

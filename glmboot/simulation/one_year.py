@@ -17,6 +17,7 @@ from glmboot.models.means import solve_means
 from glmboot.simulation.adjustments import periods_in_a_year
 from glmboot.simulation.engine import LineDraws
 from glmboot.simulation.estimators import Setting
+from glmboot.simulation.estimators.base import point_estimate
 from glmboot.simulation.statistics import describe
 
 if TYPE_CHECKING:
@@ -100,14 +101,16 @@ def re_reserve(draws: LineDraws, periods: int | None) -> OneYear:
         summing_matrix(later.future.row[closing], n_origins),
     )
     opening = np.bincount(cells.row, sampler.point[:, 0], n_origins)
+    expected = opening[:, None]
+    if sampler.estimator.solves_gee:
+        # Next year is reserved under independence, and that change of model is no profit or loss.
+        expected = sum_paid @ sampler.point[due] + sum_closing @ point_estimate(project, later.actual)[closing]
     results = np.empty((n_origins, draws.batches.n_sims))
 
     def work(number: int) -> int:
         future = draws.batch(number)
         means, degenerate = project(np.where(taken_from[:, None] >= 0, future[taken_from], later.actual), None)
-        results[:, draws.batches.span(number)] = (
-            opening[:, None] - sum_paid @ future[due] - sum_closing @ means[closing]
-        )
+        results[:, draws.batches.span(number)] = expected - sum_paid @ future[due] - sum_closing @ means[closing]
         return int(degenerate.sum())
 
     degenerate = sum(draws.batches.map(work))

@@ -10,6 +10,7 @@ import numpy as np
 from glmboot.errors import SimulationError
 
 MOST_TRIES_PER_DRAW = 50
+_FEWEST_TO_JUDGE_BY = 20
 
 
 class Replaceable(Protocol):
@@ -24,7 +25,8 @@ def without_degenerate(estimate: Callable[[int], tuple[list[Line], np.ndarray]],
     lines, degenerate = estimate(n)
     waiting, tried = np.flatnonzero(degenerate), n
     while len(waiting):
-        if tried > MOST_TRIES_PER_DRAW * max(n, 20):
+        # Giving up on the rate so far, and not on a count of tries, keeps a hopeless case quick.
+        if tried > MOST_TRIES_PER_DRAW * max(n - len(waiting), _FEWEST_TO_JUDGE_BY):
             raise SimulationError(
                 f"Fewer than 1 in {MOST_TRIES_PER_DRAW} pseudo-triangles can be projected: the noise is too large "
                 "beside the amounts. Use a coarser grain, selected factors, or a formula with fewer parameters."

@@ -34,6 +34,8 @@ def _as_draws(name: str, draws: Any) -> tuple[np.ndarray, pd.Index]:
         raise InputError(f"{name} must be numbers: one row a draw, and one column a period.") from None
     if values.shape[1] < 2 or not len(values) or not np.isfinite(values).all():
         raise InputError(f"{name} must hold at least two draws, one a row, and all must be finite.")
+    if len(values) > 1 and "total" in map(str, frame.columns):
+        raise InputError(f"{name} has a column named total, which would be counted twice. Drop or rename it.")
     return values, frame.columns
 
 
@@ -83,6 +85,10 @@ class ReserveDistribution(Displayed, Exported):
         total, rounding = origins[0].sum(axis=0), 1e-8 * np.abs(origins[0]).sum(axis=0).max()
         if periods and (periods[0].shape[1] != len(total) or np.abs(periods[0].sum(axis=0) - total).max() > rounding):
             raise InputError("by_calendar and by_origin do not add up to the same totals. Give the same draws in both.")
+        if isinstance(latest, pd.Series) and not isinstance(origins[1], pd.RangeIndex):
+            if set(latest.index) != set(origins[1]):
+                raise InputError("latest is not labelled as the columns of by_origin are. Give one for each origin.")
+            latest = latest.loc[origins[1]]
         if latest is not None and np.shape(latest := np.array(latest, dtype=float)) != (len(origins[1]),):
             raise InputError(f"latest has shape {np.shape(latest)} for {len(origins[1])} origins. Give one for each.")
         self._store(origins, periods, latest, settings or {}, warnings, 0, None)

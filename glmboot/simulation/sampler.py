@@ -11,7 +11,7 @@ from glmboot.correlation.structure import IDENTITY
 from glmboot.errors import FitError, InputError
 from glmboot.models import Fit, RhoEstimate
 from glmboot.simulation.estimators import ChainLadder, Estimator, Refit, Setting
-from glmboot.simulation.estimators.base import point_estimate
+from glmboot.simulation.estimators.base import notes_on_size, point_estimate
 from glmboot.simulation.estimators.composite import OneStepGEE
 from glmboot.simulation.gamma_sums import GammaSums
 from glmboot.simulation.noise import Gamma, Noise, ResidualPool
@@ -120,6 +120,7 @@ class Sampler:
             raise InputError("The triangle has no future cells to simulate. Cut it with triangle.at(valuation).")
         self._project = self.estimator.prepare(setting)
         self.point = point_estimate(self._project, setting.expected if plan.estimator is None else setting.actual)
+        setting.notes += notes_on_size(setting, self.point)
         # Pseudo-triangles centre on the fit, which knows nothing of the judgement in a chosen estimator.
         self._shift = None if plan.estimator is None else self.point - point_estimate(self._project, setting.expected)
         self.structures, self._probabilities, self._phi_factors = [plan.structure], None, np.ones(1)

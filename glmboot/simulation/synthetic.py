@@ -60,6 +60,10 @@ def simulate_triangles(
     if phi is not None:
         column_phi = np.full(template.shape[1], check_number("phi", phi, 0))
     power = default_power if power is None else check_number("power", power, 1, 2)
+    if phi is None and power != default_power:
+        raise InputError(
+            f"The fit's phi belongs to power {default_power:g}. Give phi too, or fit with power={power:g}."
+        )
     cells, noise = Cells.of(template), as_noise(distribution)
     structure = as_structure(default_correlation if correlation is None else correlation, template)
     check_fits_in_memory("n", n := check_count("n", n), 3 * len(cells))

@@ -10,6 +10,7 @@ from hypothesis import given
 
 import glmboot as gb
 from glmboot import errors
+from glmboot.models.deviance import unit_deviance
 
 NAN = np.nan
 
@@ -106,6 +107,25 @@ def test_parameter_error_with_negative_means_is_the_chain_ladders_own_delta_meth
     assert fit.total_parameter_error == pytest.approx(variance**0.5, rel=1e-4)
 
 
+def test_a_period_that_nearly_cancels_is_named_with_its_remedy(taylor_ashe):
+    increments = taylor_ashe.incremental_values.copy()
+    increments[:2, 8] = 50_000, -49_999
+    triangle = taylor_ashe.with_values(increments, cumulative=False)
+    with pytest.warns(errors.DataWarning, match=r"phi_groups=\[\[9\]\]"):
+        gb.fit_glm(triangle)
+    assert gb.fit_glm(triangle, phi_groups=[[9]]).warnings == ()
+
+
+def test_the_deviance_grows_as_an_amount_moves_from_its_mean_through_zero():
+    for power in (1, 1.5):
+        deviance = unit_deviance(np.linspace(5, -20, 2501), np.full(2501, 5.0), power)
+        assert deviance[0] == 0 and (np.diff(deviance) > 0).all() and np.diff(deviance).max() < 1
+
+
+def test_a_constant_alone_is_the_mean_increment(taylor_ashe):
+    np.testing.assert_allclose(gb.fit_glm(taylor_ashe, "1").fitted, np.nanmean(taylor_ashe.incremental_values))
+
+
 def test_an_exact_triangle_has_no_phi_and_says_so():
     square = np.outer([1.0, 2, 3, 4], [10, 5, 2, 1])
     triangle = oracles.upper(gb.Triangle(square, cumulative=False))
@@ -159,6 +179,7 @@ def test_a_calendar_factor_fits_a_full_square(taylor_ashe):
         ({"formula": "origin +"}, "cannot be used"),
         ({"formula": "np.log(development)"}, r"np.log\(trend\(development\)\)"),
         ({"formula": "origin * development"}, "does not determine"),
+        ({"formula": "np.log(paid) ~ origin"}, "right side"),
         ({"power": 3}, "power=3"),
         ({"offset": True}, "needs exposure"),
         ({"exclude": [(2010, 5)]}, "not observed"),

@@ -83,6 +83,13 @@ def test_a_refit_solves_the_gee_and_without_correlation_is_the_chain_ladder(tayl
     np.testing.assert_allclose(solved.total, closed.total, rtol=1e-6)
 
 
+def test_a_refit_does_not_accept_a_root_that_ran_away(squares):
+    fit = gb.fit_gee(
+        squares["commercial_auto", 2135].at(1997), gb.Calendar(0.2), formula="development + trend(calendar)"
+    )
+    assert gb.bootstrap(fit, 2000, rng=1).sd == pytest.approx(fit.total_prediction_error, rel=0.15)
+
+
 def test_the_default_for_a_gee_has_the_spread_of_its_own_equations(glm):
     square = gb.simulate_triangles(glm, glm.phi / 100, gb.Calendar(0.5), rng=0)[0]
     fit = gb.fit_gee(oracles.upper(square), gb.Calendar(0.5))
@@ -230,6 +237,11 @@ def test_the_result_is_labelled_read_only_and_survives_a_pickle(glm):
             each.total = 0
     assert repr(copy) == repr(draws) and "0x" not in repr(draws)
     np.testing.assert_array_equal(copy.discounted(0.03).total, draws.discounted(0.03).total)
+
+
+def test_another_power_needs_its_own_phi(glm):
+    with pytest.raises(errors.InputError, match="Give phi too"):
+        gb.simulate_triangles(glm, power=2)
 
 
 def test_simulated_triangles_have_their_stated_moments():

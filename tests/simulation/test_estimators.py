@@ -120,6 +120,30 @@ def test_a_fitted_tail_carries_the_regressions_error(fit):
     assert 0.3 < oldest.std() / oldest.mean() < 0.9
 
 
+def test_the_factors_end_with_the_tail_which_may_be_below_one(fit):
+    fitted = gb.ChainLadder(tail=gb.Tail())
+    assert fitted.development_factors(fit)[10] == pytest.approx(
+        1 + fitted.estimate(fit)[2001] / fit.triangle.latest[2001]
+    )
+    assert gb.ChainLadder(tail=0.98).estimate(fit)[2001] == pytest.approx(-0.02 * fit.triangle.latest[2001])
+
+
+def test_an_origin_with_no_usable_cell_is_not_taken_to_have_paid_nothing():
+    square = gb.Triangle(np.tile([400.0, 300, 150, 100, 50], (5, 1)), cumulative=False, exposure=[1250] * 5)
+    without = gb.fit_glm(oracles.upper(square), exclude=[(5, 1)])
+    for estimator in (gb.CapeCod(), gb.Benktander(0.8)):
+        np.testing.assert_allclose(estimator.estimate(without), [0, 50, 150, 300, 600], atol=1e-8)
+
+
+def test_a_point_estimate_warns_of_unmeasured_origins_and_of_percentages(fit):
+    cumulative = fit.triangle.cumulative_values.copy()
+    cumulative[8, 0] = np.nan
+    with pytest.warns(errors.UnestimatedWarning, match="origin 2009"):
+        gb.ChainLadder().estimate(fit.triangle.with_values(cumulative, cumulative=True))
+    with pytest.warns(errors.AssumptionWarning, match="0.75, not 75"):
+        gb.bootstrap(fit, 10, estimator=gb.BornhuetterFerguson(75))
+
+
 def test_a_blend_weights_by_origin(fit):
     weights = pd.Series(np.linspace(1, 0, 10), fit.triangle.origins)
     first, second = gb.ChainLadder(tail=1.05), gb.CapeCod()
@@ -156,7 +180,7 @@ def test_a_function_with_its_own_randomness_cannot_be_replayed(fit):
         (lambda: gb.ChainLadder(latest=0), "latest=0"),
         (lambda: gb.ChainLadder(factors=[1.1, 1.2]), "has 9 factors"),
         (lambda: gb.ChainLadder(factors={10: 1.1}), "not among"),
-        (lambda: gb.ChainLadder(tail=0.9), "factor=0.9"),
+        (lambda: gb.ChainLadder(tail=-1), "factor=-1"),
         (lambda: gb.ChainLadder(tail=gb.Tail(start=8)), "three factors"),
         (lambda: gb.BornhuetterFerguson(-0.7), "loss_ratio=-0.7"),
         (lambda: gb.BornhuetterFerguson({2001: 0.7}), "no value for origin 2002"),
@@ -164,6 +188,9 @@ def test_a_function_with_its_own_randomness_cannot_be_replayed(fit):
         (lambda: gb.Blend([gb.CapeCod(), gb.ChainLadder()], [0.5, 0.6]), "add up to 1"),
         (lambda: lambda triangle: triangle.latest, "not ultimates"),
         (lambda: lambda triangle: 1e6, "10 origins"),
+        (lambda: gb.fit_glm, "returned a Fit"),
+        (lambda: gb.CapeCod(trend=3), "trend=3"),
+        (lambda: gb.BornhuetterFerguson(stats.norm([0.7] * 10, 0.1)), "mean of loss_ratio"),
     ],
 )
 def test_bad_estimators_name_their_fault(fit, make, message):

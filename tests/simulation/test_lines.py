@@ -56,7 +56,7 @@ def test_unrelated_calendar_effects_leave_the_lines_independent(fits):
     portfolio = gb.bootstrap_lines(fits, 4000, link="calendar", between=0, rng=1, **options)
     assert np.abs(portfolio.rank_correlation.to_numpy() - np.eye(3)).max() < 4 / 4000**0.5
     assert portfolio["a"].by_origin[2001].mean() > 0 == portfolio["b"].by_origin[2001].mean()
-    np.testing.assert_allclose(portfolio["c"].discounted(0).total, portfolio["c"].total)
+    np.testing.assert_allclose(portfolio.discounted(0).total, portfolio.total)
 
 
 def test_bad_requests_name_their_fault(fits, raa):

@@ -94,6 +94,16 @@ def test_a_one_year_result_is_the_estimator_run_again(raa, estimator):
     np.testing.assert_allclose(draws.one_year().by_origin.iloc[9], method.estimate(raa) - paid - closing, atol=1e-6)
 
 
+def test_refitting_a_gee_books_no_profit_from_the_change_of_model():
+    year = gb.bootstrap(gb.fit_gee(gb.datasets.load("abc"), gb.AR1(0.5)), 500, estimator=gb.Refit(), rng=1).one_year()
+    assert abs(year.total.mean()) < 4 * year.sd / 500**0.5
+
+
+def test_latest_amounts_are_aligned_by_label(draws):
+    again = gb.ReserveDistribution(draws.by_origin, latest=draws.latest[::-1])
+    pd.testing.assert_frame_equal(again.ultimates, draws.ultimates)
+
+
 def test_unpaid_is_the_ultimate_less_paid_on_the_paid_pattern(squares):
     paid = squares["commercial_auto", 353].at(1997)
     incurred = gb.datasets.schedule_p("commercial_auto", "incurred")["commercial_auto", 353].at(1997)
@@ -129,6 +139,7 @@ def test_bad_requests_name_their_fault(draws):
         (lambda: draws.floor_at_zero().one_year(), "unchanged"),
         (lambda: draws.scale([1, 2]), "each of the 5,000"),
         (lambda: draws.inspect(5000), "below 5000"),
+        (lambda: gb.ReserveDistribution(draws.to_frame()), "counted twice"),
         (lambda: gb.ReserveDistribution([1, np.nan]), "finite"),
         (lambda: gb.ReserveDistribution([1, 2], by_calendar=[1, 3]), "same totals"),
         (lambda: gb.ReserveDistribution([1, 2]).discounted(0.03), "every cell"),

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmboot.errors import FitError, InputError, check_number, issue, listing
+from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning, InputError, check_number, issue, listing
 from glmboot.models import Fit
-from glmboot.models.specification import position_of
+from glmboot.models.specification import future_share, position_of
 from glmboot.simulation.estimators.setting import Setting
 from glmboot.triangles import Triangle
 
@@ -57,6 +57,7 @@ class Estimator:
     """Base of the reserving estimators. A new one needs only ``prepare``."""
 
     thread_safe = True
+    solves_gee = False
 
     def __repr__(self) -> str:
         """The call that makes this estimator, without the arguments that are at their defaults."""
@@ -86,10 +87,24 @@ class Estimator:
         triangle = data.triangle if isinstance(data, Fit) else data
         setting = Setting(data, self.tail_periods(triangle) if isinstance(triangle, Triangle) else 0)
         means = point_estimate(self.prepare(setting), setting.actual)
-        issue(setting.notes)
+        own = () if isinstance(data, Fit) else setting.means.notes
+        issue([*own, *setting.notes, *notes_on_size(setting, means)])
         return pd.Series(
             np.bincount(setting.future.row, means[:, 0], triangle.shape[0]), triangle.origins, name="reserve"
         )
+
+
+def notes_on_size(setting: Setting, means: np.ndarray) -> list[GlmbootWarning]:
+    reserve, square = float(means.sum()), setting.means.square
+    fitted = np.abs(square * future_share(setting.triangle)).sum()
+    if abs(reserve) <= max(10 * fitted, np.abs(square).sum()):
+        return []
+    return [
+        AssumptionWarning(
+            f"The estimator's reserve, {reserve:,.0f}, is more than all the triangle's own ultimates. Check that "
+            "ratios, trends and factors are fractions (0.75, not 75), and that exposure is in the right unit."
+        )
+    ]
 
 
 def point_estimate(project: Projector, amounts: np.ndarray) -> np.ndarray:
@@ -97,7 +112,7 @@ def point_estimate(project: Projector, amounts: np.ndarray) -> np.ndarray:
         means, _ = project(amounts, None)
     if not np.isfinite(means).all():
         raise FitError(
-            "The estimator gives no finite reserve for this triangle: it divides by a total of zero. "
+            "The estimator gives no finite reserve for this triangle, as when it divides by a total of zero. "
             "Average over more diagonals, or select the factors."
         )
     return means

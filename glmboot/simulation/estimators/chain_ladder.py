@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmboot.errors import InputError, check_count, check_number
+from glmboot.errors import InputError, check_count, check_number, issue
 from glmboot.models import Fit
 from glmboot.models.specification import position_of
 from glmboot.simulation.estimators.base import Estimator, Projector, collapsed, frozen_values
@@ -75,10 +75,13 @@ class ChainLadder(Estimator):
         return 0 if self.tail is None else self.tail.n_periods(triangle)
 
     def development_factors(self, data: Triangle | Fit) -> pd.Series:
-        """The age-to-age factors, by the development period that they start from."""
+        """The age-to-age factors, by the development period that they start from. Any tail is the last."""
         setting = Setting(data)
         factors = Developer(replace(self, tail=None), setting).actual_factors()
-        return pd.Series(factors, setting.triangle.developments[:-1], name="factor")
+        if self.tail is not None:
+            factors = np.append(factors, 1 + self.tail.prepare(setting, factors)(None, 1)[0].sum())
+        issue(setting.notes)
+        return pd.Series(factors, setting.triangle.developments[: len(factors)], name="factor")
 
     def prepare(self, setting: Setting) -> Projector:
         develop = Developer(self, setting)
@@ -159,7 +162,7 @@ class Developer:
             degenerate |= collapsed_tail
         for column in range(last - 1, 0, -1):
             np.multiply(developed[column + 1], ratios[column - 1], out=developed[column])
-        so_far = developed[self._setting.lengths]
+        so_far = developed[self._setting.lengths * self._setting.measured]
         # The ultimate divides by the part developed, which catches several large factors in a row.
         degenerate |= collapsed(so_far, self._fitted_so_far)
         return Development(latest, so_far, developed[1:] - developed[:-1], degenerate)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from glmboot.errors import FitError, InputError, listing, quietly
 from glmboot.models.specification import as_tuple
@@ -19,6 +21,8 @@ from glmboot.triangles import Triangle
 @dataclass(frozen=True, repr=False)
 class Refit(Estimator):
     """Solve the fit's own equations for every triangle: its formula, its power and, held fixed, its correlation."""
+
+    solves_gee = True
 
     def prepare(self, setting: Setting) -> Projector:
         n_developments, future = setting.triangle.shape[1], setting.future
@@ -68,10 +72,15 @@ class Function(Estimator):
         timing /= np.bincount(future.row, timing)[future.row]
 
         def future_means(result: Any) -> np.ndarray:
-            if isinstance(result, Triangle) and result.shape == triangle.shape:
+            if isinstance(result, Triangle) and result.shape == triangle.shape and result.past.all():
                 means = np.zeros(len(future))
                 means[inside] = future[inside].pick(result.incremental_values) * setting.future_share[inside]
                 return means
+            if not isinstance(result, (Mapping, pd.Series, np.ndarray, list, tuple, Real)):
+                raise InputError(
+                    f"The {self!r} returned a {type(result).__name__}. Return reserves by origin, or a Triangle "
+                    "that fills the whole square."
+                )
             reserves = for_each_origin(
                 f"The result of the {self!r}", np.atleast_1d(result) if np.isscalar(result) else result, triangle
             )[:, 0]
@@ -122,6 +131,7 @@ class Blend(Estimator):
             raise InputError(f"There are {len(weights)} weights for {len(estimators)} estimators. Give one for each.")
         object.__setattr__(self, "estimators", estimators)
         object.__setattr__(self, "weights", weights)
+        object.__setattr__(self, "solves_gee", any(each.solves_gee for each in estimators))
         object.__setattr__(self, "thread_safe", all(each.thread_safe for each in estimators))
 
     def tail_periods(self, triangle: Triangle) -> int:

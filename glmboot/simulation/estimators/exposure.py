@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from glmboot.errors import InputError, check_count, check_number
+from glmboot.errors import AssumptionWarning, InputError, check_count, check_number
 from glmboot.models.specification import positive_exposure
 from glmboot.simulation.estimators.base import Estimator, Projector, collapsed, for_each_origin, frozen_values
 from glmboot.simulation.estimators.chain_ladder import ChainLadder, Developer, Development
@@ -77,8 +77,10 @@ class BornhuetterFerguson(_ExposureMethod):
         check_number("cv", self.cv, 0)
         if not hasattr(self.loss_ratio, "rvs"):
             object.__setattr__(self, "loss_ratio", frozen_values("loss_ratio", self.loss_ratio))
-        elif self.cv or not hasattr(self.loss_ratio, "dist") or not 0 < self.loss_ratio.mean() < np.inf:
-            raise InputError("Give loss_ratio as a frozen distribution with a positive mean, or as a number with cv.")
+        elif self.cv or not hasattr(self.loss_ratio, "dist"):
+            raise InputError("Give loss_ratio as a frozen distribution, or as a number with cv.")
+        else:
+            check_number("the mean of loss_ratio", self.loss_ratio.mean(), 0, ends="(]")
 
     def _prior(self, setting: Setting, develop: Developer) -> Prior:
         drawn = hasattr(self.loss_ratio, "rvs")
@@ -117,7 +119,7 @@ class CapeCod(_ExposureMethod):
 
     def __post_init__(self) -> None:
         self._check_pattern()
-        check_number("trend", self.trend, -1, ends="(]")
+        check_number("trend", self.trend, -1, 1, ends="()")
         check_number("decay", self.decay, 0, 1)
         object.__setattr__(self, "on_level", frozen_values("on_level", self.on_level, ends="(]"))
 
@@ -125,6 +127,9 @@ class CapeCod(_ExposureMethod):
         triangle, periods = setting.triangle, setting.triangle.origin_periods
         steps = periods / max(np.gcd.reduce(periods), 1)
         years = steps if triangle.periods_per_year is None else periods / triangle.periods_per_year
+        if self.trend and triangle.periods_per_year is None:
+            message = "The labels do not say how long an origin is, so the trend takes it as a year. Give origin_grain."
+            setting.notes.append(AssumptionWarning(message))
         trended = (1 + self.trend) ** (years[-1] - years)[:, None]
         exposure = self._exposure(triangle) * for_each_origin("on_level", self.on_level, triangle)
         weights = self.decay ** np.abs(steps[:, None] - steps)

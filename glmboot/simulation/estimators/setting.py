@@ -10,6 +10,7 @@ from glmboot.correlation import Cells, Independence
 from glmboot.correlation.structure import IDENTITY, weakened
 from glmboot.errors import GlmbootWarning
 from glmboot.models import Fit
+from glmboot.models.correlated_means import independent_error, ran_away
 from glmboot.models.means import Means, solve_means
 from glmboot.models.precision import Precision
 from glmboot.models.specification import Specification, elapsed_share, future_share
@@ -44,6 +45,8 @@ class Setting:
     actual, expected : ndarray
         The real and the fitted amounts, as one column. Like any amounts, they are 0 where a cell is unobserved or
         excluded; ``complete`` fills those.
+    measured : ndarray
+        By origin: false where no cell that the fit may use says anything of its level.
     notes : list of GlmbootWarning
         An estimator adds its warnings here, and they are issued and kept on the result.
     """
@@ -68,6 +71,8 @@ class Setting:
         self.expected = self.past.pick(self.means.square)[:, None] * self._seen
         self._in_square = self.past.row * triangle.shape[1] + self.past.column
         self._gaps = np.flatnonzero((self._seen[:, 0] < 1) & (self.past.pick(self.means.square) != 0))
+        informative = self.means.specification.used(triangle) & self.means.square.any(axis=0)
+        self.measured = informative.any(axis=1) | self.means.square.any(axis=1)
         self.notes: list[GlmbootWarning] = []
 
     @cached_property
@@ -82,7 +87,15 @@ class Setting:
             return means.square.reshape(-1, 1), np.zeros(1, dtype=bool)
         operator = self._working if correlated else IDENTITY
         solved, converged = means.equations.solve(amounts[self._active], means.square.ravel(), operator, 1e-7)
+        if operator is not IDENTITY:
+            independent, share = self.refit(amounts, correlated=False)[0], future_share(self.triangle).ravel()
+            converged &= ~ran_away(share @ solved, share @ independent, self._independent_error)
         return solved, ~converged
+
+    @cached_property
+    def _independent_error(self) -> float:
+        assert self._fit is not None
+        return independent_error(self._fit._space)
 
     @cached_property
     def _gee_step(self) -> np.ndarray:

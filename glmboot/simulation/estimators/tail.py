@@ -26,10 +26,10 @@ class Tail:
     Parameters
     ----------
     factor : float, optional
-        At least 1. When left out the curve is fitted and carried on for 100 years, and each draw takes its own
+        When left out the curve is fitted and carried on for 100 years, and each draw takes its own
         a and b from their standard errors.
     sd : float
-        The standard deviation of a given factor, whose part above 1 is lognormal.
+        The standard deviation of a given factor, whose distance from 1 is lognormal.
     periods : int, optional
         The periods over which it is paid: a given tail evenly, by default in one year; a fitted one along its
         curve, by default for as long again as the triangle, with the rest in the last period.
@@ -44,11 +44,13 @@ class Tail:
 
     def __post_init__(self) -> None:
         if self.factor is not None:
-            check_number("factor", self.factor, 1)
+            check_number("factor", self.factor, 0, ends="(]")
         if self.periods is not None:
             object.__setattr__(self, "periods", check_count("periods", self.periods))
         if check_number("sd", self.sd, 0) and self.factor in (None, 1):
-            raise InputError("sd belongs to a given factor above 1; a fitted tail has its own. Give factor, or no sd.")
+            raise InputError(
+                "sd belongs to a given factor other than 1; a fitted tail has its own. Give factor, or no sd."
+            )
         if self.start is not None and self.factor is not None:
             raise InputError("start belongs to a fitted tail. Give start or factor, not both.")
 
@@ -63,7 +65,7 @@ class Tail:
         excess = self.factor - 1
 
         def given(rng: np.random.Generator | None, n: int) -> tuple[np.ndarray, np.ndarray]:
-            drawn = excess * lognormal_factors(rng, self.sd and self.sd / excess, n)
+            drawn = excess * lognormal_factors(rng, self.sd and self.sd / abs(excess), n)
             return np.tile(drawn / periods, (periods, 1)), np.zeros(n, dtype=bool)
 
         return given

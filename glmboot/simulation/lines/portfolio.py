@@ -13,7 +13,7 @@ import pandas as pd
 from glmboot.correlation.matrices import correlation_array
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
-from glmboot.errors import GlmbootWarning, InputError, check_number, listing
+from glmboot.errors import GlmbootWarning, InputError, check_number, listing, merged
 from glmboot.simulation.reserve_distribution import ReserveDistribution
 from glmboot.simulation.statistics import PERCENTILES
 
@@ -27,6 +27,8 @@ def named_lines(argument: str, lines: Any, kind: type) -> dict[Hashable, Any]:
         named = {f"line {number}": line for number, line in enumerate(lines, start=1)}
     if len(named) < 2 or not all(isinstance(line, kind) for line in named.values()):
         raise InputError(f"{argument} must be a dict or list of two or more lines, each a {kind.__name__}.")
+    if {"total", "diversification"} & named.keys():
+        raise InputError("The summary has rows named total and diversification. Give the line another name.")
     return named
 
 
@@ -82,6 +84,11 @@ class Portfolio(Displayed, Exported):
     def rank_correlation(self) -> pd.DataFrame:
         """Spearman's correlation of the lines' totals."""
         return self.by_line.corr(method="spearman")
+
+    def discounted(self, rate: Any, *, periods_per_year: int | None = None) -> Portfolio:
+        """Every line discounted as a distribution is. For ``join_lines``, discount the lines first instead."""
+        lines = {name: line.discounted(rate, periods_per_year=periods_per_year) for name, line in self._lines.items()}
+        return Portfolio(lines, self.link, tuple(merged({name: line.warnings for name, line in lines.items()})))
 
     def diversification(self, level: float = 0.995) -> float:
         """The sum of the lines' quantiles at this probability, less the quantile of their sum."""
