@@ -51,7 +51,8 @@ class Study:
         return {key: square for key, square in self.squares[measure].items() if key in self.clean}
 
     def models(self) -> None:
-        for measure, squares in self.squares.items():
+        for measure in [self.args.measure] if self.args.measure else self.squares:
+            squares = self.squares[measure]
             found = gb.calibrate_rho(self.panel(measure), rng=0, screen=None, workers=self.args.workers)
             show(f"{measure}: calibrate_rho", found.to_frame())
             estimated, rho = round(found.to_frame()["reml_rho"].iloc[-1], 2), round(found.rho, 2)
@@ -182,6 +183,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--meyers", type=Path, help="CSV that lists Meyers' 200 triangles")
     parser.add_argument("--images", type=Path, help="folder for the plots")
+    parser.add_argument("--measure", choices=("paid", "incurred"), help="run the models part on this alone")
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):

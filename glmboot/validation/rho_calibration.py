@@ -105,7 +105,8 @@ class RhoCalibration(Displayed, Exported):
 
     def _summary(self) -> Summary:
         facts = {"range": f"{self.level:.0%}", "method": self.method, **self.backtest.settings}
-        remarks = [ESTIMATED_IS_NOT_CALIBRATED, "The interval takes the triangles as independent, so it is too narrow."]
+        interval = "The 90% interval stops at the grid's ends, and is too narrow if the triangles share calendar years."
+        remarks = [ESTIMATED_IS_NOT_CALIBRATED, interval]
         return Summary("Calendar rho that calibrates the ranges", facts, {"": self._table}, remarks, self.warnings)
 
 
