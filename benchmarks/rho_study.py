@@ -20,12 +20,12 @@ PATTERNS = {"Taylor-Ashe": taylor_ashe_means, "short": short_tailed_means}
 TRUTHS = [gb.Independence(), gb.AR1(-0.3), gb.AR1(0.3), gb.AR1(0.6), gb.Calendar(0.25), gb.Calendar(0.5)]
 ESTIMATED = ["ar1", "calendar"]
 CRITERIA = ["aic", "qic", "cic"]
-POOLED = 200
+POOLED, POOLS = 200, 5
 
 
-def triangles(pattern: str, size: int, truth: gb.Structure, n: int) -> list[gb.Triangle]:
+def triangles(pattern: str, size: int, truth: gb.Structure, n: int, repeat: int = 0) -> list[gb.Triangle]:
     means, phi = PATTERNS[pattern](size)
-    seed = np.random.SeedSequence(list(f"{pattern} {size} {truth!r}".encode()))
+    seed = np.random.SeedSequence(list(f"{pattern} {size} {truth!r}".encode()) + [repeat] * bool(repeat))
     return list(map(upper_triangle, gb.simulate_triangles(means, phi / 4, truth, n, seed)))
 
 
@@ -56,10 +56,13 @@ def study(case: tuple[str, int, gb.Structure, int]) -> list[dict]:
 
 
 def pooled_exchangeable(case: tuple[str, int, float]) -> dict:
+    """Even a pool says little of exchangeable rho, so its error is measured over several."""
     pattern, size, rho = case
     with quietly():
-        estimate = gb.estimate_rho(triangles(pattern, size, gb.Exchangeable(rho), POOLED), "exchangeable")
-    return {"pattern": pattern, "size": size, "true rho": rho, "pooled error": estimate.rho - rho}
+        pools = (triangles(pattern, size, gb.Exchangeable(rho), POOLED, repeat) for repeat in range(POOLS))
+        errors = np.abs([gb.estimate_rho(pool, "exchangeable").rho - rho for pool in pools])
+    found = {"median error": np.median(errors), "largest": errors.max(), "within 0.12": int((errors <= 0.12).sum())}
+    return {"pattern": pattern, "size": size, "true rho": rho, **found}
 
 
 def main() -> None:
@@ -73,8 +76,7 @@ def main() -> None:
         table = pd.DataFrame([row for rows in results for row in rows])
         print(table.sort_values(["structure", "true rho"], kind="stable").round(3).to_string(index=False), flush=True)
         pooled = pd.DataFrame(pool.map(pooled_exchangeable, product(PATTERNS, arguments.sizes, [0.0, 0.3, 0.6])))
-    print("\nExchangeable, error of the pooled estimate")
-    print(pooled.pivot(index=["pattern", "size"], columns="true rho", values="pooled error").round(3))
+    print(f"\nExchangeable, over {POOLS} pools\n{pooled.round(3).to_string(index=False)}")
 
 
 if __name__ == "__main__":
