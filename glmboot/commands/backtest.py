@@ -13,7 +13,7 @@ import pandas as pd
 from glmboot import datasets
 from glmboot.datasets.schedule_p_squares import LINES
 from glmboot.display.summary import Summary
-from glmboot.errors import InputError, quietly
+from glmboot.errors import InputError, check_count, quietly
 from glmboot.simulation import ReserveDistribution
 from glmboot.triangles import Triangle
 from glmboot.validation import Backtest, backtest, calibrated_bootstrap, screen_squares
@@ -46,6 +46,7 @@ def run(args: argparse.Namespace) -> str:
     }
     if args.calibrated:
         models["calibrated"] = partial(_calibrated, args.n_sims)
+    check_count("seed", args.seed, 0)
     if args.plot:
         _check_image_path(args.plot)
     # Paid and incurred are tested on the same companies: those whose paid triangle is clean.
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> str:
     tables = {f"{line}: outcomes in each decile": result.deciles(line).T for line in lines}
     tables |= {"Scores by line": result.summary("line"), "Scores of all lines": result.summary()}
     facts |= {"seed": str(args.seed), "left out by screening": len(panel.left_out)}
-    remark = "A right model puts a tenth of the outcomes in each decile. --json lists each triangle left out."
+    remark = "A right model puts a tenth of the outcomes in each decile. --json lists each triangle left out or failed."
     return Summary("Back-test on Schedule P, valued at 1997", facts, tables, [remark], result.warnings).text()
 
 

@@ -14,6 +14,7 @@ from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import GlmbootWarning, InputError, check_choice, listing
 from glmboot.validation import plots, scores
+from glmboot.validation.cases import line_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,7 +83,7 @@ class Backtest(Displayed, Exported):
 
     def _scored(self, line: Any) -> dict[Hashable, np.ndarray]:
         lines = list(dict.fromkeys(self._table["line"]))
-        if line is not None and line not in lines:
+        if line is not None and (line := line_of((line,))) not in lines:
             raise InputError(f"line={line!r} is not in this back-test. Use one of {listing(lines)}.")
         table = self._table if line is None else self._table[[each == line for each in self._table["line"]]]
         return {name: rows["percentile"].dropna().to_numpy() for name, rows in _by_model(table).items()}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -30,6 +32,7 @@ from glmboot.validation.cases import (
     Case,
     Omission,
     as_squares,
+    check_names,
     cut,
     line_of,
     outcome_of,
@@ -128,7 +131,16 @@ def _named(model: Any) -> dict[Hashable, Model]:
             "model must be a function of (triangle, rng) that returns a ReserveDistribution, or a dict of them, "
             "such as lambda triangle, rng: bootstrap(fit_glm(triangle), rng=rng)."
         )
+    check_names("model", models)
     return models
+
+
+def _call(model: Any, triangle: Triangle, rng: np.random.Generator) -> Any:
+    """A function such as ``calibrated_bootstrap`` takes its generator only by name."""
+    by_name = False
+    with suppress(KeyError, TypeError, ValueError):
+        by_name = inspect.signature(model).parameters["rng"].kind is inspect.Parameter.KEYWORD_ONLY
+    return model(triangle, rng=rng) if by_name else model(triangle, rng)
 
 
 def _score_case(
@@ -147,7 +159,7 @@ def _score_case(
         row = {"model": name, "triangle": case.key, "line": line_of(case.key), "valuation": case.valuation}
         try:
             with quietly(), one_blas_thread():
-                distribution = on_one_core(model, case.known, generator(1))
+                distribution = on_one_core(_call, model, case.known, generator(1))
             draws = np.sort(_scored_draws(distribution, case.known, horizon))
         except Exception as error:  # The model is the user's code, and any failure of it is a result.
             rows.append({**row, "outcome": outcome, "warnings": "", "failure": f"{type(error).__name__}: {error}"})
@@ -171,8 +183,16 @@ def _scored_draws(distribution: Any, known: Triangle, horizon: str) -> np.ndarra
         )
     if changed := {"discounted", "unpaid"} & set(distribution.settings):
         raise InputError(f"The draws are {min(changed)}, and the outcome is not. Return the triangle's own increments.")
-    if (source := distribution._cell_draws) is not None and source.cells.column.max() >= known.shape[1]:
-        raise InputError("The draws go beyond the last development period, and the outcome does not. Use no tail.")
+    if (source := distribution._cell_draws) is not None:
+        if source.cells.column.max() >= source.triangle.shape[1]:
+            raise InputError("The draws go beyond the last development period, and the outcome does not. Use no tail.")
+        ahead = known.calendar_periods[scored_cells(known, "ultimate")] - known.valuation_period
+        if not np.array_equal(np.sort(ahead), np.sort(source.cells.calendar - source.triangle.valuation_period)):
+            raise InputError(
+                "The draws cover other cells than the outcome: the model changed the triangle's grain, valuation or "
+                "open origins. Change the squares instead, or if the totals do match, return "
+                "ReserveDistribution(draws.total)."
+            )
     if horizon == "ultimate":
         return distribution.total
     flows = distribution.by_calendar.to_numpy()
@@ -191,10 +211,11 @@ def _notes(table: pd.DataFrame, omissions: list[Omission], n_tested: int) -> lis
             )
         )
     for name, failed in table[table["failure"] != ""].groupby("model", sort=False):
+        key, failure = failed["triangle"].tolist()[0], failed["failure"].iloc[0]
         notes.append(
             InstabilityWarning(
                 f"{name!r} failed on {len(failed)} of {n_tested} triangles, which its scores do not cover. The "
-                f"result's failures lists them. Triangle {failed['triangle'].iloc[0]!r}: {failed['failure'].iloc[0]}"
+                f"result's failures lists them. Triangle {key!r}: {failure}"
             )
         )
     return notes

@@ -21,6 +21,7 @@ from glmboot.models import Fit
 from glmboot.models.means import Means
 from glmboot.models.specification import future_share
 from glmboot.simulation import ReserveDistribution
+from glmboot.simulation.estimators.setting import Setting
 
 _REMEDY = "Pool it with similar business or use a coarser grain; or set the reserve and its range by judgement."
 # Drawn phi has a finite variance only from 5 degrees of freedom.
@@ -30,6 +31,7 @@ _FEWEST_CLAIMS, _FEW_CLAIMS = 1.0, 10.0
 _MOST_REDRAWN, _MANY_REDRAWN = 0.8, 0.2
 _MOST_TIMES_THE_ULTIMATE, _MOST_TIMES_TO_DATE_IF_THIN = 5.0, 10.0
 _FAR_IN_PREDICTION_ERRORS = 3.0
+_FAR_EXPOSURE = 20.0
 _CALIBRATED_SIZES = range(6, 16)
 
 
@@ -55,6 +57,10 @@ def _claims(fit: Fit) -> float:
 def check_fit(fit: Fit) -> None:
     if not fit.phi:
         raise FitError(f"The chain ladder fits every amount exactly, so nothing measures the noise. {_REMEDY}")
+    if _claims(fit) < -_FEW_CLAIMS:
+        raise FitError(
+            f"The amounts total {_claims(fit) * fit.phi:,.6g}. If payments are negative here, reverse their signs."
+        )
     if _claims(fit) < _FEWEST_CLAIMS:
         raise FitError(
             f"The triangle is too erratic for a range: its amounts total {_claims(fit) * fit.phi:,.6g}, which is "
@@ -86,22 +92,26 @@ def check_draws(fit: Fit, draws: ReserveDistribution, reserve: float) -> None:
         )
 
 
-def notes(
-    fit: Fit, draws: ReserveDistribution, reserve: float, *, has_tail: bool
-) -> tuple[list[GlmbootWarning], list[GlmbootWarning]]:
-    """The warnings to issue, and those only to record, because the calibration data is full of the same."""
+def notes(fit: Fit, draws: ReserveDistribution, reserve: float) -> tuple[list[GlmbootWarning], list[GlmbootWarning]]:
+    """The warnings to issue, and those only to record, because the calibration data is full of the same.
+
+    ``reserve`` is the central estimate before any tail, like the fit's.
+    """
     reworded = (ZeroMeanWarning, NegativeMeanWarning, DegenerateDrawWarning, InstabilityWarning, UnestimatedWarning)
     issued = [note for note in draws.warnings if not isinstance(note, reworded)]
-    if any(isinstance(note, InstabilityWarning) for note in draws.warnings):
-        issued.append(InstabilityWarning("A few draws hold most of the variance. Quote percentiles, not the sd."))
-    issued += _unmeasured(fit) + _thin(fit, draws) + _other_shape(fit)
+    # The finding stands, but its last sentence advises options that this call does not have.
+    findings = [str(note).rsplit(". ", 1)[0] for note in draws.warnings if isinstance(note, InstabilityWarning)]
+    issued += [
+        InstabilityWarning(f"{found}. Quote percentiles, or pool it with similar business.") for found in findings
+    ]
+    issued += _unmeasured(fit) + _odd_exposure(fit) + _thin(fit, draws) + _other_shape(fit)
     gap = abs(reserve - fit.total_reserve)
-    if not has_tail and gap > max(_FAR_IN_PREDICTION_ERRORS * fit.total_prediction_error, 0.25 * abs(reserve)):
+    if gap > max(_FAR_IN_PREDICTION_ERRORS * fit.total_prediction_error, 0.25 * abs(reserve)):
         issued.append(
             DataWarning(
-                f"The central estimate, {reserve:,.0f}, is far from the chain ladder's {fit.total_reserve:,.0f}: the "
-                "speed of settlement is changing, or the latest origins are out of line with the earlier ones. "
-                "Check that the exposure is right, and that the change in settlement is real."
+                f"The central estimate before any tail, {reserve:,.0f}, is far from the chain ladder's "
+                f"{fit.total_reserve:,.0f}: the speed of settlement is changing, or the latest origins are out of line "
+                "with the earlier ones. Check that the exposure is right, and that the change in settlement is real."
             )
         )
     return issued, _ordinary(fit, draws)
@@ -115,12 +125,33 @@ def _unmeasured(fit: Fit) -> list[GlmbootWarning]:
     messages = []
     if len(blank):
         messages.append(f"Origin {listing(blank)} has no amounts and no reserve. Write 0 if nothing was paid.")
+    if len(borrowing := triangle.origins[triangle.past[:, 0] & ~Setting(fit).measured]):
+        messages.append(
+            f"No known increment measures origin {listing(borrowing)}, so any reserve for it rests on the other "
+            "origins alone. Fill any gaps in its amounts."
+        )
     if len(unseen):
         messages.append(
             f"No origin with claims shows development {listing(unseen)}, so the reserve holds nothing for it. Give "
             "tail= if more is expected."
         )
     return [UnestimatedWarning(message) for message in messages]
+
+
+def _odd_exposure(fit: Fit) -> list[GlmbootWarning]:
+    """An exposure in another unit pulls every origin's loss ratio, often by too little to show in the total."""
+    if fit.triangle.exposure is None:
+        return []
+    exposure, ultimates = fit.triangle.exposure.to_numpy(), fit.fitted.to_numpy().sum(axis=1)
+    if not (usable := (exposure > 0) & (ultimates > 0)).any():
+        return []
+    logs = np.log([exposure[usable], exposure[usable] / ultimates[usable]])
+    odd = (np.abs(logs - np.median(logs, axis=1, keepdims=True)) > np.log(_FAR_EXPOSURE)).all(axis=0)
+    message = (
+        f"The exposure of origin {listing(fit.triangle.origins[usable][odd])} is out of line with its amounts and "
+        f"with the other origins', by over {_FAR_EXPOSURE:g} times, and it moves their reserves too. Check its unit."
+    )
+    return [DataWarning(message)] if odd.any() else []
 
 
 def _thin(fit: Fit, draws: ReserveDistribution) -> list[GlmbootWarning]:

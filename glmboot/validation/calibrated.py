@@ -112,7 +112,8 @@ def calibrated_bootstrap(
         reserve = float(estimator.estimate(fit).sum())
         draws = SETTINGS.bootstrap(fit, n_sims, seed, estimator=estimator, workers=workers)
         believability.check_draws(fit, draws, reserve)
-        issued, only_recorded = believability.notes(fit, draws, reserve, has_tail=has_tail)
+        before_tail = float(SETTINGS.estimator(triangle).estimate(fit).sum()) if has_tail else reserve
+        issued, only_recorded = believability.notes(fit, draws, before_tail)
     exposure = "none" if triangle.exposure is None else "used"
     facts: dict[str, object] = {"calibrated on": CALIBRATED_ON, "exposure": exposure}
     facts |= {"central estimate": reserve, "plain chain-ladder reserve": fit.total_reserve}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from glmboot.errors import InputError, check_count, listing, quietly
 from glmboot.models.specification import check_triangle
@@ -38,7 +39,18 @@ class Omission:
 
 
 def line_of(key: Hashable) -> Hashable:
-    return key[0] if isinstance(key, tuple) and key else ONE_GROUP
+    """The key's first part; as text where pandas would drop it as missing, or split it into levels."""
+    line = key[0] if isinstance(key, tuple) and key else ONE_GROUP
+    return str(line) if isinstance(line, tuple) or _is_missing(line) else line
+
+
+def _is_missing(name: Any) -> bool:
+    return pd.isna(name) is True
+
+
+def check_names(argument: str, named: Mapping[Any, Any]) -> None:
+    if any(map(_is_missing, named)):
+        raise InputError(f"{argument} has None or NaN as a key, which cannot label a result. Give that one a name.")
 
 
 def as_squares(squares: Any) -> tuple[dict[Hashable, Triangle], bool]:
@@ -49,6 +61,7 @@ def as_squares(squares: Any) -> tuple[dict[Hashable, Triangle], bool]:
     found = {key: check_triangle(square) for key, square in (squares.items() if keyed else enumerate(squares))}
     if not found:
         raise InputError("There are no squares. Give a Triangle, or a list or dict of them.")
+    check_names("squares", found)
     return found, keyed
 
 
@@ -78,7 +91,8 @@ def cut(
             label = str(known.calendar_labels([known.valuation_period])[0])
             if (key, label) in cases and valuation is not None:
                 raise InputError(f"Two valuations both cut {key!r} at {label}. Give each valuation once.")
-            name = _text(key).encode() if keyed else _content(known)
+            # An object that prints as its address would give another seed in every run.
+            name = _text(key).encode() if keyed and " at 0x" not in _text(key) else _content(known)
             digest = hashlib.sha256(name + b"@" + label.encode()).digest()
             cases[key, label] = Case(key, label, known, tuple(np.frombuffer(digest[:16], "<u4").tolist()))
     return list(cases.values()), omissions
@@ -98,6 +112,8 @@ def _known(square: Triangle, when: Any, counts_diagonals: bool) -> Triangle:
 
 def _text(key: Hashable) -> str:
     """The same for 353 and numpy.int64(353), and in every process."""
+    if isinstance(key, frozenset):
+        return _text(tuple(sorted(map(_text, key))))
     return "\x1f".join(map(_text, key)) if isinstance(key, tuple) else str(key)
 
 

@@ -91,14 +91,14 @@ class RhoCalibration(Displayed, Exported):
         return self._table.copy()
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Coverage against rho, with a dot at each line's REML estimate."""
+        """Coverage against rho, with a dot at each line's REML estimate that lies within the grid."""
         title, ylabel = "Coverage by calendar rho; dots mark the REML estimates", f"inside the {self.level:.0%} range"
         ax = style.axes(ax, title=title, xlabel="calendar rho", ylabel=ylabel)
         ax.axhline(self.level, color=style.GREY, linewidth=0.8)
         curves = zip(self._coverage.items(), self._table["reml_rho"], cycle(style.COLOURS))
         for (line, curve), estimate, colour in curves:
             ax.plot(curve.index, curve.to_numpy(), color=colour, label=style.plain(line))
-            ax.plot(estimate, np.interp(estimate, curve.index, curve), "o", color=colour)
+            ax.plot(estimate, np.interp(estimate, curve.index, curve, np.nan, np.nan), "o", color=colour)
         ax.yaxis.set_major_formatter(percent)
         ax.legend(frameon=False, fontsize=9)
         return ax

@@ -2,6 +2,7 @@ import pickle
 import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -277,3 +278,52 @@ def test_incurred_means_that_underflow_do_not_fail_the_correlated_model():
     incurred = gb.datasets.schedule_p("other_liability", "incurred")
     erratic = {key: square for key, square in incurred.items() if key[1] in (1252, 8427, 23574)}
     assert gb.backtest(erratic, CalendarModel(0.13), rng=1, screen=None).summary()["scored"].tolist() == [3]
+
+
+@pytest.mark.parametrize("horizon", ["ultimate", "next"])
+def test_draws_for_other_cells_are_not_scored(horizon):
+    amounts = np.random.default_rng(0).gamma(20, size=(20, 16))
+    quarterly = gb.Triangle(amounts, cumulative=False, origin_grain="quarter")
+
+    def from_origin(first):
+        return lambda triangle, rng: ODP(gb.Triangle(triangle.incremental_values[first:], cumulative=False), rng)
+
+    models = {
+        "yearly": lambda triangle, rng: ODP(triangle.to_grain("year"), rng),
+        "stale": lambda triangle, rng: ODP(triangle.drop_diagonals(5), rng),
+        "without open origins": lambda triangle, rng: ODP(
+            gb.Triangle(triangle.cumulative_values[:16], cumulative=True), rng
+        ),
+        "without closed origins": from_origin(3),
+    }
+    failures = gb.backtest(quarterly, models, horizon=horizon, rng=1).failures
+    assert failures["model"].tolist() == list(models)[:3]
+    assert failures["failure"].str.contains("other cells").all()
+
+
+def test_a_model_may_take_its_generator_by_name(few):
+    models = {
+        "by name": partial(gb.calibrated_bootstrap, n_sims=50),
+        "by place": lambda triangle, rng: gb.calibrated_bootstrap(triangle, 50, rng=rng),
+    }
+    assert gb.backtest(next(iter(few.values())), models, rng=1).summary()["relative_score"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("line", [None, np.nan, ("auto", "north")])
+def test_no_line_is_lost_for_its_name(few, line):
+    result = gb.backtest(dict(zip([(line, 1), (line, 2), ("home", 1)], few.values(), strict=False)), fixed(0, 1), rng=1)
+    assert result.summary("line")["scored"].tolist() == [2, 1]
+    assert result.deciles(str(line) if line is None else line)["model"].sum() == 2
+
+
+def test_a_missing_name_is_refused(few):
+    with pytest.raises(InputError, match="squares has None"):
+        gb.backtest({None: next(iter(few.values()))}, ODP)
+    with pytest.raises(InputError, match="model has None"):
+        gb.backtest(few, {None: ODP, 1: ODP})
+
+
+@pytest.mark.parametrize("keys", [(object(), object()), (frozenset([0, 8]), frozenset([8, 0]))])
+def test_a_seed_does_not_hang_on_how_a_key_happens_to_print(few, keys):
+    first, second = (gb.backtest({key: next(iter(few.values()))}, ODP, rng=1).to_frame()["mean"][0] for key in keys)
+    assert first == second

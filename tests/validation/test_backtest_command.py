@@ -43,7 +43,9 @@ def test_text_and_plot(tmp_path):
         run("--plot", str(image))
 
 
-@pytest.mark.parametrize(("flag", "value", "name"), [("--rho", "1.5", "rho"), ("--n-sims", "1", "n_sims")])
+@pytest.mark.parametrize(
+    ("flag", "value", "name"), [("--rho", "1.5", "rho"), ("--n-sims", "1", "n_sims"), ("--seed", "-1", "seed")]
+)
 def test_bad_values_are_refused_before_the_run(flag, value, name):
     with pytest.raises(InputError, match=name):
         run(flag, value)

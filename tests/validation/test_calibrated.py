@@ -17,6 +17,8 @@ from glmboot.errors import (
     SimulationError,
     UnestimatedWarning,
 )
+from glmboot.simulation.bootstrapping import _notes_on_bias, notes_on_draws
+from glmboot.validation import believability
 from glmboot.validation.calibrated import SETTINGS
 from glmboot.validation.rho_calibration import CalendarModel
 
@@ -214,3 +216,45 @@ def test_the_ranges_hold_workers_compensation_outcomes_that_the_plain_bootstrap_
     assert calibrated["ks"] < calibrated["ks_critical"] < odp["ks"]
     assert odp["inside_90"] < 0.9 - 2 * np.sqrt(0.09 / 56) < calibrated["inside_90"]
     assert calibrated["relative_score"] < 0.9
+
+
+def test_an_origin_that_nothing_measures_is_not_taken_to_have_paid_zero():
+    amounts = np.where(UPPER, 1000 * PATTERN.cumsum() * np.random.default_rng(0).normal(1, 0.002, (10, 10)), np.nan)
+    amounts[8, 0] = np.nan
+    triangle = gb.Triangle(amounts, cumulative=True, exposure=[1400] * 10)
+    assert gb.Credibility(0.03, 0).estimate(triangle)[9] == pytest.approx(1000 * PATTERN[2:].sum(), rel=0.02)
+    assert UnestimatedWarning in issued(triangle)
+
+
+@pytest.mark.parametrize("power", [1.5, 2])
+def test_credibility_ignores_the_currency_at_any_variance_power(power):
+    fits = [gb.fit_glm(upper(noisy() * currency), power=power) for currency in (1, 1000)]
+    small, large = (gb.Credibility(0.03, 0.03).estimate(fit).sum() for fit in fits)
+    assert large == pytest.approx(1000 * small)
+
+
+def test_each_instability_keeps_its_own_finding(paid):
+    findings = [*notes_on_draws(np.append(np.zeros(999), 1.0), 0), *_notes_on_bias(np.full(9, 300.0), 100.0)]
+    fit = gb.fit_glm(paid)
+    draws = gb.ReserveDistribution([1.0, 2.0], warnings=findings)
+    variance, bias = map(str, believability.notes(fit, draws, fit.total_reserve)[0])
+    assert "100% of the variance" in variance and "mean, 300, is far from the estimate, 100" in bias
+    assert "selected factors" not in variance + bias
+
+
+def test_a_tail_neither_hides_nor_causes_the_warning_of_a_far_centre(paid):
+    assert issued(paid.with_exposure(paid.exposure * np.append(np.ones(9), 15)), tail=1.001) == [DataWarning]
+    assert issued(paid, tail=1.5) == []
+
+
+@pytest.mark.parametrize(("origin", "slip"), [(1988, 1e3), (1997, 1e-3)])
+def test_an_exposure_in_another_unit_is_named(paid, origin, slip):
+    exposure = paid.exposure
+    exposure[origin] *= slip
+    with pytest.warns(DataWarning, match=f"exposure of origin {origin} is"):
+        gb.calibrated_bootstrap(paid.with_exposure(exposure), 50, rng=1)
+
+
+def test_payments_booked_as_negatives_are_named():
+    with pytest.raises(FitError, match="reverse their signs"):
+        gb.calibrated_bootstrap(upper(-noisy()))

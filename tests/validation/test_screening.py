@@ -78,3 +78,9 @@ def test_calibrate_rho_says_when_the_grid_is_too_short():
     assert found.rho == 0.1
     with pytest.raises(InputError, match="at least two"):
         gb.calibrate_rho(square(), grid=[0.2])
+
+
+def test_the_plot_shows_no_coverage_outside_the_grid(taylor_ashe):
+    found = gb.calibrate_rho(taylor_ashe, n_sims=50, grid=[0.8, 0.9], holdout=2, horizon="next", rng=1)
+    assert found.to_frame()["reml_rho"].iloc[0] < 0.8
+    assert np.isnan(found.plot().lines[-1].get_ydata()).all()

@@ -75,7 +75,9 @@ class Credibility(Estimator):
                 "The cumulative amounts total less than zero, in all or at some development period, so there is no "
                 "loss ratio or speed of settlement to follow. Check the signs, or use the chain ladder."
             )
-        phi = (setting.means.residuals**2).sum() / max(setting.means.df, 1)
+        # The weights take the noise as ODP, so phi must be in the amounts' unit whatever the fit's variance power.
+        means = setting.means
+        phi = (means.residuals**2 * np.abs(means.fitted) ** (means.specification.power - 1)).sum() / max(means.df, 1)
         trend, pool = _SettlementTrend(setting, self.settlement_sd, phi), _Pool(setting, self.drift, phi, fitted)
 
         def project(amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
@@ -148,7 +150,7 @@ class _SettlementTrend:
             developed[rows[whole]] -= shares[members[whole]]
         if setting.triangle.latest_fraction < 1:
             shares *= setting.future_share[:, None]
-        return developed * (setting.lengths > 0)[:, None], shares
+        return developed * (setting.measured & (setting.lengths > 0))[:, None], shares
 
 
 class _Pool:
