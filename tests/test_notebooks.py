@@ -12,7 +12,9 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", ()) for output in outputs)
 
 
-@pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb")), ids=lambda path: path.stem
+)
 def test_the_notebook_runs_and_draws_what_is_committed(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     committed = pictures(notebook)

@@ -62,7 +62,7 @@ class Analysis:
         versions = {"glmboot": gb.__version__, "python": platform.python_version()}
         settings = {"command": command, "n_sims": n_sims, "seed": seed, **versions}
         settings |= {library: version(library) for library in libraries}
-        warnings = (*triangle.warnings, *glm.warnings, *merged(notes))
+        warnings = (*glm.warnings, *merged(notes))
         return cls(name, triangle, glm, tabulate(fits), ranges, settings, warnings)
 
     @property

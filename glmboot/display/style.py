@@ -31,8 +31,8 @@ def axes(ax: Axes | None, *, title: str = "", xlabel: str = "", ylabel: str = ""
 
 
 def plain(label: object) -> str:
-    """A label that matplotlib will not read as mathematics."""
-    return str(label).replace("$", r"\$")
+    """A label that matplotlib will not read as mathematics, nor hide for its leading underscore."""
+    return (" " * str(label).startswith("_") + str(label)).replace("$", r"\$")
 
 
 def short_amount(value: float, _position: object = None) -> str:

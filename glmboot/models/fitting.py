@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -110,8 +111,9 @@ def fit_gee(
 
 
 def _issued(fit: Fit) -> Fit:
+    """The triangle's own warnings were issued when it was read, and are only kept."""
     issue(fit.warnings)
-    return fit
+    return replace(fit, warnings=(*fit.triangle.warnings, *fit.warnings))
 
 
 def settle_correlation(

@@ -54,6 +54,16 @@ def positive_exposure(triangle: Triangle, purpose: str, *, zero_without_claims: 
     return exposure
 
 
+def origin_step(triangle: Triangle) -> int:
+    """The development periods in one origin period."""
+    return max(int(np.gcd.reduce(triangle.origin_periods)), 1)
+
+
+def origin_years(triangle: Triangle) -> np.ndarray:
+    """Each origin's years since the first. Where the labels do not say, an origin period is a year."""
+    return triangle.origin_periods / (triangle.periods_per_year or origin_step(triangle))
+
+
 def elapsed_share(triangle: Triangle) -> np.ndarray:
     """The part of each cell that lies in the past: 1, 0, or the fraction of a partial latest diagonal."""
     latest = triangle.calendar_periods == triangle.valuation_period

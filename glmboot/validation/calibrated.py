@@ -6,13 +6,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from glmboot.correlation import Calendar
 from glmboot.errors import check_count, issue, quietly, seed_sequence
 from glmboot.models import Fit, fit_glm
 from glmboot.models.means import solve_means
-from glmboot.models.specification import Specification, check_triangle
+from glmboot.models.specification import Specification, check_triangle, origin_step
 from glmboot.simulation import ChainLadder, ReserveDistribution, bootstrap
 from glmboot.simulation.estimators.credibility import Credibility
 from glmboot.threads import one_blas_thread
@@ -47,7 +45,7 @@ class Settings:
     def correlation(self, triangle: Triangle) -> Calendar:
         """Finer cells are each less correlated, so that the range does not grow when the same data is cut finer."""
         per_year = triangle.periods_per_year or 1
-        periods_to_an_origin = max(int(np.gcd.reduce(triangle.origin_periods)), 1)
+        periods_to_an_origin = origin_step(triangle)
         cells_to_a_yearly_one = per_year * max(per_year / periods_to_an_origin, 1)
         if triangle.periods_per_year is None:
             per_year = cells_to_a_yearly_one = periods_to_an_origin
@@ -117,4 +115,5 @@ def calibrated_bootstrap(
     exposure = "none" if triangle.exposure is None else "used"
     facts: dict[str, object] = {"calibrated on": CALIBRATED_ON, "exposure": exposure}
     facts |= {"central estimate": reserve, "plain chain-ladder reserve": fit.total_reserve}
-    return draws._with_record(facts, (*issue(issued), *only_recorded))
+    issue(note for note in issued if note not in triangle.warnings)
+    return draws._with_record(facts, (*issued, *only_recorded))

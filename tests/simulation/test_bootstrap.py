@@ -169,8 +169,10 @@ def test_drawing_rho_follows_its_likelihood(taylor_ashe):
     rhos = np.array([each.rho for each in source.sampler.structures])[source.steps(0).candidate]
     profile = fit.rho_estimate.profile(points=401)
     weights = special.softmax(profile.to_numpy())
-    mean = weights @ profile.index
-    assert (rhos.mean(), rhos.std()) == pytest.approx((mean, (weights @ (profile.index - mean) ** 2) ** 0.5), abs=0.015)
+    mean = weights @ profile.index.to_numpy()
+    assert (rhos.mean(), rhos.std()) == pytest.approx(
+        (mean, (weights @ (profile.index.to_numpy() - mean) ** 2) ** 0.5), abs=0.015
+    )
 
 
 def test_degenerate_pseudo_triangles_are_redrawn_counted_and_bounded():
@@ -217,6 +219,14 @@ def test_a_factor_that_no_origin_needs_makes_no_draw_degenerate():
     frame[1] *= 1e-3
     fit = gb.fit_glm(gb.Triangle(frame.set_axis(3 * frame.columns, axis=1), cumulative=False))
     assert gb.bootstrap(fit, 500, rng=1).n_degenerate == 0
+
+
+def test_a_triangles_warning_is_issued_once_and_stays_on_its_results(raa):
+    with pytest.warns(errors.GlmbootWarning) as issued:
+        triangle = gb.Triangle(raa.to_frame(cumulative=True).drop(1985), cumulative=True)
+        results = gb.bootstrap(gb.fit_glm(triangle), 100, rng=1), gb.calibrated_bootstrap(triangle, 100, rng=1)
+    assert all(triangle.warnings[0] in draws.warnings for draws in results)
+    assert sum("1985" in str(each.message) for each in issued) == 1
 
 
 def test_a_triangle_or_a_full_square_is_refused(glm):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmboot.errors import AssumptionWarning, FitError, InputError, check_number, listing
+from glmboot.models.specification import origin_years
 from glmboot.simulation.estimators.base import Estimator, Projector, collapsed
 from glmboot.simulation.estimators.chain_ladder import ChainLadder, Developer, Development
 from glmboot.simulation.estimators.setting import Setting
@@ -93,11 +94,6 @@ class Credibility(Estimator):
         return project
 
 
-def _origin_years(triangle: Triangle) -> np.ndarray:
-    periods = triangle.origin_periods
-    return periods / (triangle.periods_per_year or max(np.gcd.reduce(periods), 1))
-
-
 class _SettlementTrend:
     """``log f[i, j] = log f[j] * exp(rate * x[i, j])``, with x the years since the mean origin behind factor j.
 
@@ -106,7 +102,7 @@ class _SettlementTrend:
 
     def __init__(self, setting: Setting, prior_sd: float, phi: float) -> None:
         self._setting, triangle, means = setting, setting.triangle, setting.means.square
-        cumulative, years = means.cumsum(axis=1), _origin_years(triangle)[:, None]
+        cumulative, years = means.cumsum(axis=1), origin_years(triangle)[:, None]
         linked = triangle.past[:, 1:] & (cumulative[:, :-1] > 0)
         volumes = cumulative[:, :-1] * linked
         totals = np.where(linked.any(axis=0), volumes.sum(axis=0), np.inf)
@@ -170,7 +166,7 @@ class _Pool:
         self._exposure, self._weights = np.where(pooled, exposure, 1.0)[:, None], np.eye(len(exposure))
         used_up, losses = (exposure * developed)[pooled], fitted.latest[pooled].sum()
         if drift is not None and phi > 0 and losses > 0 and used_up.any():
-            steps = np.diff(np.eye(pooled.sum()), axis=0) / np.sqrt(np.diff(_origin_years(triangle)[pooled]))[:, None]
+            steps = np.diff(np.eye(pooled.sum()), axis=0) / np.sqrt(np.diff(origin_years(triangle)[pooled]))[:, None]
             precision = np.diag(used_up / used_up.sum() * losses / phi) + steps.T @ steps / drift**2
             self._weights[np.ix_(pooled, pooled)] = np.linalg.inv(precision)
         self._fitted_used_up = self._weights @ (self._exposure * fitted.developed)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from glmboot.errors import AssumptionWarning, InputError, check_count, check_number
-from glmboot.models.specification import positive_exposure
+from glmboot.models.specification import origin_step, origin_years, positive_exposure
 from glmboot.simulation.estimators.base import Estimator, Projector, collapsed, for_each_origin, frozen_values
 from glmboot.simulation.estimators.chain_ladder import ChainLadder, Developer, Development
 from glmboot.simulation.estimators.setting import Setting
@@ -124,9 +124,8 @@ class CapeCod(_ExposureMethod):
         object.__setattr__(self, "on_level", frozen_values("on_level", self.on_level, ends="(]"))
 
     def _prior(self, setting: Setting, develop: Developer) -> Prior:
-        triangle, periods = setting.triangle, setting.triangle.origin_periods
-        steps = periods / max(np.gcd.reduce(periods), 1)
-        years = steps if triangle.periods_per_year is None else periods / triangle.periods_per_year
+        triangle = setting.triangle
+        steps, years = triangle.origin_periods / origin_step(triangle), origin_years(triangle)
         if self.trend and triangle.periods_per_year is None:
             message = "The labels do not say how long an origin is, so the trend takes it as a year. Give origin_grain."
             setting.notes.append(AssumptionWarning(message))
