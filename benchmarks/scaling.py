@@ -69,7 +69,9 @@ def small_jobs() -> dict[str, float]:
     return {
         "compare_structures, first call with imports": seconds(lambda: gb.compare_structures(triangle)),
         "compare_structures": seconds(lambda: gb.compare_structures(triangle), 9),
-        "back-test of 347 at 10,000 correlated draws": seconds(lambda: gb.backtest(squares, model, rng=1)),
+        "back-test of 347 at 10,000 correlated draws": seconds(
+            lambda: gb.backtest(squares, model, rng=1, progress=False)
+        ),
     }
 
 

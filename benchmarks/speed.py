@@ -1,7 +1,8 @@
 """Time the bootstrap beside its peers: ``python benchmarks/speed.py``, with the ``benchmark`` group installed.
 
 Each contender runs in a process of its own, from a cumulative frame to draws by origin, so the fit is included. The
-time is the median after one small warm-up call, and the memory is the growth of the process's peak.
+contenders take turns, so that a busy spell slows them alike. The time is the median of all calls but each process's
+small first one, and the memory is the whole process's peak. chainladder takes half a minute, and runs once, last.
 """
 
 from __future__ import annotations
@@ -66,15 +67,15 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def measure(run: Callable[..., Any], frame: pd.DataFrame, n: int, repeats: int) -> tuple[float, float]:
+def measure(run: Callable[..., Any], frame: pd.DataFrame, n: int, repeats: int) -> list[tuple[float, float]]:
     warnings.simplefilter("ignore")
     run(frame, 10)
-    before, times = peak_megabytes(), []
-    while len(times) < repeats and sum(times) < 20:
+    times = []
+    for _ in range(repeats):
         start = time.perf_counter()
         run(frame, n)
         times.append(time.perf_counter() - start)
-    return float(np.median(times)), peak_megabytes() - before
+    return [(seconds, peak_megabytes()) for seconds in times]
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -85,19 +86,22 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=4, help="of three calls each")
     arguments = parser.parse_args()
     print(", ".join(f"{name} {version(name)}" for name in (*arguments.peers, "numpy")))
-    contenders = {name: PEERS[name] for name in arguments.peers} | OURS
-    for title, triangle, n in (
-        ("Taylor-Ashe", gb.datasets.load("taylor_ashe"), 100_000),
-        ("40x40", simulated(40), 10_000),
-    ):
-        frame = triangle.to_frame(cumulative=True)
-        rows = {name: in_fresh_process(measure, run, frame, n, arguments.repeats) for name, run in contenders.items()}
-        table = pd.DataFrame(rows, ["seconds", "peak MB"]).T
+    cases = {"Taylor-Ashe": (gb.datasets.load("taylor_ashe"), 100_000), "40x40": (simulated(40), 10_000)}
+    quick = [name for name in (*arguments.peers, *OURS) if name != "chainladder"]
+    turns = [(case, name, 3) for _ in range(arguments.rounds) for case in cases for name in quick]
+    turns += [(case, "chainladder", 1) for case in cases if "chainladder" in arguments.peers]
+    rows = []
+    for case, name, repeats in turns:
+        triangle, n = cases[case]
+        measured = in_fresh_process(measure, (PEERS | OURS)[name], triangle.to_frame(cumulative=True), n, repeats)
+        rows += [(case, name, *each) for each in measured]
+    for case, calls in pd.DataFrame(rows, columns=["case", "name", "seconds", "peak MB"]).groupby("case", sort=False):
+        table = calls.groupby("name", sort=False)[["seconds", "peak MB"]].median()
         table["times the fastest peer"] = table.loc[arguments.peers, "seconds"].min() / table["seconds"]
-        print(f"\n{title}, {n:,} draws\n{table.round(3)}")
+        print(f"\n{case}, {cases[case][1]:,} draws\n{table.round(3)}")
 
 
 if __name__ == "__main__":

@@ -15,10 +15,11 @@ from glmboot.threads import available_cores, one_blas_thread
 
 Result = TypeVar("Result")
 
-# Small enough for a batch to stay in the processor's cache, and large enough to hide Python's overhead.
-_ELEMENTS = 200_000
-_FEWEST_DRAWS, _MOST_DRAWS = 16, 4096
-_MOST_DEFAULT_WORKERS = 8
+# A batch should stay in the processor's cache. A large triangle needs more, to hide Python's work for each column.
+_ELEMENTS, _MOST_ELEMENTS = 200_000, 1_000_000
+_FEWEST_DRAWS, _ENOUGH_DRAWS, _MOST_DRAWS = 16, 400, 4096
+# By default the threads together hold no more than this, which keeps the working memory under 200 MB.
+_MOST_DEFAULT_WORKERS, _ELEMENTS_IN_ALL_THREADS = 8, 3_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,15 @@ class Batches:
 
     @classmethod
     def of(cls, n_sims: int, elements_per_draw: int, seed: np.random.SeedSequence, workers: int | None) -> Batches:
-        size = min(max(_ELEMENTS // max(elements_per_draw, 1), _FEWEST_DRAWS), _MOST_DRAWS)
-        threads = min(available_cores(), _MOST_DEFAULT_WORKERS) if workers is None else check_count("workers", workers)
-        return cls(n_sims, size, seed, threads)
+        elements = max(elements_per_draw, 1)
+        size = min(
+            max(_ELEMENTS // elements, min(_MOST_ELEMENTS // elements, _ENOUGH_DRAWS), _FEWEST_DRAWS), _MOST_DRAWS
+        )
+        if workers is None:
+            workers = min(
+                available_cores(), _MOST_DEFAULT_WORKERS, max(_ELEMENTS_IN_ALL_THREADS // (size * elements), 1)
+            )
+        return cls(n_sims, size, seed, check_count("workers", workers))
 
     def span(self, number: int) -> slice:
         return slice(number * self.size, min((number + 1) * self.size, self.n_sims))

@@ -19,8 +19,13 @@ class GammaSums:
         self._rows, self._origins = cells.row, summing_matrix(cells.row, n_origins)
 
     def totals(self, means: np.ndarray, phi: float | np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        net, positive = self._origins @ means, self._origins @ np.maximum(means, 0.0)
-        return rng.standard_gamma(np.stack([positive, np.maximum(positive - net, 0.0)]) / phi) * phi
+        shapes, totals = self._origins @ np.maximum(means, 0.0), np.zeros((2, self._origins.shape[0], means.shape[1]))
+        negative = (shapes - self._origins @ means) / phi
+        rng.standard_gamma(shapes / phi, out=totals[0])
+        drawn = np.flatnonzero(negative > 0)
+        totals[1].put(drawn, rng.standard_gamma(negative.take(drawn)))
+        totals *= phi
+        return totals
 
     def cells(
         self, totals: np.ndarray, means: np.ndarray, phi: float | np.ndarray, rng: np.random.Generator

@@ -226,7 +226,7 @@ def test_a_triangles_warning_is_issued_once_and_stays_on_its_results(raa):
         triangle = gb.Triangle(raa.to_frame(cumulative=True).drop(1985), cumulative=True)
         results = gb.bootstrap(gb.fit_glm(triangle), 100, rng=1), gb.calibrated_bootstrap(triangle, 100, rng=1)
     assert all(triangle.warnings[0] in draws.warnings for draws in results)
-    assert sum("1985" in str(each.message) for each in issued) == 1
+    assert sum("between 1984 and 1986" in str(each.message) for each in issued) == 1
 
 
 def test_a_triangle_or_a_full_square_is_refused(glm):
