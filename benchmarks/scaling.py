@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,29 +27,27 @@ def seconds(run: Callable[[], Any], repeats: int = 1) -> float:
     return float(np.median(times))
 
 
-def bootstrap_cost(size: int, n: int, rho: float) -> dict[str, float]:
-    """Working memory is the peak of all that was allocated, less the arrays that the result keeps."""
-    with quietly():
-        fit = gb.fit_glm(simulated(size))
-
-    def run() -> gb.ReserveDistribution:
-        return gb.bootstrap(fit, n, correlation=gb.Calendar(rho), rng=1)
-
+def working_megabytes(run: Callable[[], gb.ReserveDistribution]) -> float:
+    """The peak of all that was allocated, less the arrays that the result keeps."""
     tracemalloc.start()
     with quietly():
         draws = run()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    returned = draws.total.nbytes + draws.by_origin.size * 8 + draws.by_calendar.size * 8
-    cells = int(fit.triangle.observed.sum())
-    return {
-        "size": size,
-        "cells": cells,
-        "draws": n,
-        "rho": rho,
-        "seconds": seconds(run, 5),
-        "working MB": (peak - returned) / 1e6,
-    }
+    return (peak - draws.total.nbytes - draws.by_origin.size * 8 - draws.by_calendar.size * 8) / 1e6
+
+
+def bootstrap_costs(rho: float) -> pd.DataFrame:
+    """The sizes take turns, so that a busy spell does not bend their ratios."""
+    sizes = [(10, 100_000), (10, 1_000_000), (12, 10_000), (38, 10_000), (120, 10_000)]
+    with quietly():
+        runs = [
+            partial(gb.bootstrap, gb.fit_glm(simulated(size)), n, correlation=gb.Calendar(rho), rng=1)
+            for size, n in sizes
+        ]
+    table = pd.DataFrame(sizes, columns=["size", "draws"]).assign(rho=rho)
+    table["working MB"] = list(map(working_megabytes, runs))
+    return table.assign(seconds=np.median([list(map(seconds, runs)) for _ in range(9)], axis=0))
 
 
 def monthly_job(size: int) -> dict[str, float]:
@@ -76,8 +75,6 @@ def small_jobs() -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    sizes = [(10, 100_000), (10, 1_000_000), (12, 10_000), (38, 10_000), (120, 10_000)]
-    costs = [in_fresh_process(bootstrap_cost, size, n, rho) for rho in (0.0, 0.5) for size, n in sizes]
-    print(pd.DataFrame(costs).round(3).to_string(index=False))
+    print(pd.concat(in_fresh_process(bootstrap_costs, rho) for rho in (0.0, 0.5)).round(3).to_string(index=False))
     print(pd.DataFrame({f"{size}x{size}": in_fresh_process(monthly_job, size) for size in (120, 240)}).round(1))
     print(pd.Series(in_fresh_process(small_jobs)).round(2).to_string())

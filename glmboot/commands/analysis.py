@@ -22,8 +22,9 @@ JSON_FORMAT = 1
 INDEPENDENT, CALIBRATED = "independent", "calibrated"
 _HOW_TO_READ = (
     "The independent range is the usual ODP bootstrap, which holds only about two thirds of real outcomes at 90%. "
-    "Each correlated range uses its own GEE and the rho that this triangle's residuals show, which is smaller than "
-    "the rho that would make it hold. The calibrated range is the one to rely on."
+    "Each correlated range uses its own GEE and the rho that this triangle's residuals show, which is usually "
+    "smaller than the rho that would make it hold. The calibrated range is the one to rely on. Its centre is not the "
+    "chain ladder's: origins lean on their neighbours and on any premium, and it follows the speed of settlement."
 )
 
 
