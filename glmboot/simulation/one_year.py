@@ -88,7 +88,10 @@ def re_reserve(draws: LineDraws, periods: int | None) -> OneYear:
     square[now.past.row, now.past.column] = known[:, 0]
     square[cells.row[revealed], cells.column[revealed]] = sampler.point[revealed, 0]
     source[cells.row[revealed], cells.column[revealed]] = np.flatnonzero(revealed)
-    specification = replace(now.means.specification, exclude=(), exclude_diagonals=())
+    # Cells that are excluded or unknown stay so, and are filled again from next year's means.
+    rows, columns = np.nonzero(triangle.past & ~now.means.specification.used(triangle))
+    unused = zip(triangle.origins[rows], triangle.developments[columns], strict=True)
+    specification = replace(now.means.specification, exclude=unused, exclude_diagonals=())
     later = Setting(
         solve_means(triangle.with_values(square, cumulative=False), specification), now.n_columns - n_developments
     )

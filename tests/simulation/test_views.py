@@ -94,6 +94,20 @@ def test_a_one_year_result_is_the_estimator_run_again(raa, estimator):
     np.testing.assert_allclose(draws.one_year().by_origin.iloc[9], method.estimate(raa) - paid - closing, atol=1e-6)
 
 
+@pytest.mark.parametrize("estimator", [gb.ChainLadder(), gb.Benktander(0.75), gb.CapeCod()])
+@pytest.mark.parametrize("left_out", [{"exclude": [(1997, 1), (1994, 2)]}, {"exclude_diagonals": [1997]}])
+def test_what_is_excluded_stays_excluded_next_year(squares, estimator, left_out):
+    triangle = squares["commercial_auto", 2135].at(1997)
+    fit = gb.fit_glm(triangle, **left_out)
+    draws = gb.bootstrap(fit, 50, estimator=estimator, rng=1)
+    year = np.where(triangle.calendar_periods == 10, draws.inspect(9).future, 0.0)
+    later = triangle.with_values(
+        np.where(triangle.calendar_periods == 10, year, triangle.incremental_values), cumulative=False
+    )
+    expected = estimator.estimate(fit) - year.sum(axis=1) - estimator.estimate(gb.fit_glm(later, **left_out))
+    np.testing.assert_allclose(draws.one_year().by_origin.iloc[9], expected, atol=0.05)
+
+
 def test_refitting_a_gee_books_no_profit_from_the_change_of_model():
     year = gb.bootstrap(gb.fit_gee(gb.datasets.load("abc"), gb.AR1(0.5)), 500, estimator=gb.Refit(), rng=1).one_year()
     assert abs(year.total.mean()) < 4 * year.sd / 500**0.5
