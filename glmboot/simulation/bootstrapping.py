@@ -62,7 +62,8 @@ def bootstrap(
     adjustment : {"df", "hat"}
         Scale the residuals for the degrees of freedom, or each for its own leverage.
     correlation : str, Structure, RhoEstimate or matrix, optional
-        Replaces the fit's correlation, and leaves its means and phi. A name is estimated from the residuals.
+        Replaces the fit's correlation, in the draws and in a GEE's equations, and leaves its means and phi. A name
+        is estimated from the residuals.
     estimator : Estimator or function, optional
         Applied to every pseudo-triangle, and the draws centre on its estimate for the real one. By default the
         chain ladder for the default formula and power (for a GEE, after one linear step toward its equations),

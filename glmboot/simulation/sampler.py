@@ -115,7 +115,7 @@ class Sampler:
                 "formula with fewer parameters."
             )
         self.estimator = plan.applied_estimator
-        self.setting = setting = Setting(fit, self.estimator.tail_periods(fit.triangle))
+        self.setting = setting = Setting(fit, self.estimator.tail_periods(fit.triangle), plan.structure)
         if not len(setting.future):
             raise InputError("The triangle has no future cells to simulate. Cut it with triangle.at(valuation).")
         self._project = self.estimator.prepare(setting)

@@ -262,3 +262,13 @@ def test_simulated_triangles_have_their_stated_moments():
     np.testing.assert_allclose(cells.mean(axis=0), means.ravel(), rtol=0.005)
     np.testing.assert_allclose(cells.var(axis=0), 2 * np.abs(means.ravel()), rtol=0.04)
     np.testing.assert_allclose(np.corrcoef(cells.T), oracles.calendar(0.4)(row, column), atol=0.03)
+
+
+@pytest.mark.parametrize("other", ["independence", gb.Calendar(0.2), gb.AR1(0.3)])
+@pytest.mark.parametrize("estimator", [None, gb.Refit()])
+def test_another_correlation_also_replaces_the_one_in_a_gees_equations(glm, other, estimator):
+    triangle = oracles.upper(gb.simulate_triangles(glm, glm.phi / 100, gb.Calendar(0.5), rng=0)[0])
+    fit, replaced = gb.fit_gee(triangle, gb.Calendar(0.8)), gb.fit_gee(triangle, other)
+    draws = gb.bootstrap(fit, 2000, correlation=other, estimator=estimator, method="parametric", process=False, rng=1)
+    assert draws.sd == pytest.approx(replaced.total_parameter_error * (fit.phi / replaced.phi) ** 0.5, rel=0.06)
+    assert abs(draws.mean - fit.total_reserve) < 4 * draws.monte_carlo_error()

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from glmboot.correlation import Cells, Independence
+from glmboot.correlation import Cells, Independence, Structure
 from glmboot.correlation.structure import IDENTITY, weakened
 from glmboot.errors import GlmbootWarning
 from glmboot.models import Fit
@@ -51,11 +51,14 @@ class Setting:
         An estimator adds its warnings here, and they are issued and kept on the result.
     """
 
-    def __init__(self, data: Triangle | Fit | Means, tail_periods: int = 0) -> None:
+    def __init__(self, data: Triangle | Fit | Means, tail_periods: int = 0, structure: Structure | None = None) -> None:
+        """``structure`` replaces a GEE's correlation in its equations. A GLM's equations have none to replace."""
         self._working, self._fit = IDENTITY, data if isinstance(data, Fit) else None
         if isinstance(data, Fit):
             self.means, self._independent = data._means, data._space.means
-            self._working = weakened(data.structure.operator(self.means.cells), data.working_strength)
+            own = data.structure
+            self._structure = own if structure is None or isinstance(own, Independence) else structure
+            self._working = weakened(self._structure.operator(self.means.cells), data.working_strength)
         else:
             self.means = self._independent = data if isinstance(data, Means) else solve_means(data, Specification())
         self.triangle = triangle = self.means.triangle
@@ -102,7 +105,8 @@ class Setting:
         """How much further the GEE's coefficients move than the GLM's, for each unit in an active cell."""
         assert self._fit is not None
         independent = Precision(self.means, Independence(), self._fit._column_phi)
-        return (self._fit._precision.influence - independent.influence).T / self.means.spread
+        correlated = Precision(self.means, self._structure, self._fit._column_phi, self._fit.working_strength)
+        return (correlated.influence - independent.influence).T / self.means.spread
 
     def toward_gee(self, amounts: np.ndarray) -> np.ndarray:
         """Amounts moved so that their independent fit is, to first order, the GEE's fit to the amounts given."""
