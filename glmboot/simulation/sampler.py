@@ -141,6 +141,12 @@ class Sampler:
             residuals = free_residuals(fit, plan.adjustment)[1]
             self.past_noise = ResidualPool(np.sort(residuals) if len(residuals) else np.zeros(1))
 
+    def estimator_is_random(self) -> bool:
+        """Whether the estimator draws something of its own, such as a prior."""
+        with np.errstate(all="ignore"):
+            fixed, drawn = (self._project(self.setting.expected, rng)[0] for rng in (None, np.random.default_rng(0)))
+        return not np.allclose(fixed, drawn, rtol=1e-9, atol=0, equal_nan=True)
+
     def estimate(self, rng: np.random.Generator, n: int, shared: SharedNormals | None) -> Steps:
         """Draw n pseudo-triangles and project them."""
         candidate = phi_factor = None

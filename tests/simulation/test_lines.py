@@ -59,6 +59,28 @@ def test_unrelated_calendar_effects_leave_the_lines_independent(fits):
     np.testing.assert_allclose(portfolio.discounted(0).total, portfolio.total)
 
 
+@pytest.mark.parametrize(
+    ("estimator", "random"),
+    [
+        (gb.ChainLadder(tail=gb.Tail(1.05, sd=0.03)), True),
+        (gb.Credibility(0.03, 0, systemic_sd=0.2), True),
+        (gb.Credibility(0.03, 0), False),
+        (gb.ChainLadder(tail=1.05), False),
+    ],
+)
+def test_a_line_moves_with_itself_or_a_warning_says_why_not(fits, estimator, random):
+    twice = gb.bootstrap_lines([fits["a"]] * 2, 1000, estimator=estimator, rng=1)
+    assert (twice.rank_correlation.iloc[0, 1] < 0.99) == random
+    assert ("diversification is overstated" in str(twice.discounted(0).warnings)) == random
+
+
+def test_joining_present_values_to_nominal_amounts_warns(fits):
+    line = gb.bootstrap(fits["a"], 1000, rng=1)
+    with pytest.warns(errors.AssumptionWarning, match="Only b is discounted"):
+        gb.join_lines({"a": line, "b": line.discounted(0.03)}, 0.5, rng=1)
+    assert not gb.join_lines([line.discounted(0.02), line.discounted(0.03)], 0.5, rng=1).warnings
+
+
 def test_bad_requests_name_their_fault(fits, raa):
     short, long = (gb.bootstrap(fits["a"], n) for n in (10, 20))
     for call, message in (

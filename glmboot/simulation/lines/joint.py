@@ -12,7 +12,17 @@ import pandas as pd
 from scipy import special
 
 from glmboot.display.table import AnnotatedFrame
-from glmboot.errors import FitError, InputError, check_choice, check_count, issue, listing, merged, seed_sequence
+from glmboot.errors import (
+    AssumptionWarning,
+    FitError,
+    InputError,
+    check_choice,
+    check_count,
+    issue,
+    listing,
+    merged,
+    seed_sequence,
+)
 from glmboot.models import Fit
 from glmboot.simulation.bootstrapping import distributions_of, make_plan
 from glmboot.simulation.engine import Engine, Link
@@ -125,6 +135,8 @@ def bootstrap_lines(
 ) -> Portfolio:
     """Bootstrap several lines at once, with dependence between them in both the pseudo-past and the future.
 
+    The link relates the cells. What an estimator or ``uncertainty=`` draws is independent between the lines.
+
     Parameters
     ----------
     fits : dict or list of Fit
@@ -158,9 +170,16 @@ def bootstrap_lines(
         raise InputError("between= belongs to link='calendar'; synchronised lines take theirs from the residuals.")
     else:
         joining = _Synchronised(_common_residuals(lines).argsort(axis=1).argsort(axis=1))
-    results = dict(
-        zip(lines, distributions_of(Engine(plans, n_sims, seed_sequence(rng), workers, joining)), strict=True)
-    )
+    engine = Engine(plans, n_sims, seed_sequence(rng), workers, joining)
+    results = dict(zip(lines, distributions_of(engine), strict=True))
+    apart = [name for name, sampler in zip(lines, engine.samplers, strict=True) if sampler.estimator_is_random()]
+    if len(apart) > 1:
+        note = AssumptionWarning(
+            "The estimators draw a loss ratio, tail, trend or systemic factor, and the link does not relate those "
+            "draws between lines. If they move together, the diversification is overstated: bootstrap the lines "
+            "apart, and use join_lines."
+        )
+        results |= {name: results[name]._with_record({}, (*results[name].warnings, note)) for name in apart}
     issue(
         merged({name: [note for note in results[name].warnings if note not in lines[name].warnings] for name in lines})
     )

@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from glmboot.errors import GlmbootWarning, InputError, ShrinkageWarning, issue, listing, merged, seed_sequence
+from glmboot.errors import (
+    AssumptionWarning,
+    GlmbootWarning,
+    InputError,
+    ShrinkageWarning,
+    issue,
+    listing,
+    merged,
+    seed_sequence,
+)
 from glmboot.simulation.lines.portfolio import Portfolio, between_lines, named_lines, square_root
 from glmboot.simulation.reserve_distribution import ReserveDistribution
 
@@ -52,6 +61,13 @@ def join_lines(distributions: Any, correlation: Any, *, rng: Any = None) -> Port
             ShrinkageWarning(
                 f"The rank correlation reached is up to {miss:.2f} from the one asked for: there are few draws, many "
                 "equal ones, or no Gaussian copula has that matrix. See the result's rank_correlation."
+            )
+        )
+    if 0 < len(discounted := [name for name, line in lines.items() if "discounted" in line.settings]) < len(lines):
+        notes.append(
+            AssumptionWarning(
+                f"Only {listing(discounted)} is discounted, so the total adds present values to nominal amounts. "
+                "Discount all the lines, or none."
             )
         )
     return Portfolio(joined, "rank", (*merged({name: line.warnings for name, line in lines.items()}), *issue(notes)))
