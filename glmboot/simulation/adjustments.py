@@ -113,6 +113,11 @@ def unpaid(
     finished = np.bincount(cells.row, weights) == 0
     weights[np.searchsorted(cells.row, np.flatnonzero(finished))] = 1.0
     shares, notes = weights / np.bincount(cells.row, weights)[cells.row], []
+    if latest.sum() < paid_to_date.sum() - 1e-9 * np.abs(paid_to_date).sum():
+        notes.append(
+            f"Paid to date exceeds incurred by {paid_to_date.sum() - latest.sum():,.6g}, so the case reserves are "
+            "negative in total. Check that the bootstrap is of the incurred triangle, and the argument the paid one."
+        )
     if (owing := finished & (latest != paid_to_date)).any():
         notes.append(
             f"The paid pattern has nothing left for origin {listing(paid.origins[owing])}, so what it has unpaid is "

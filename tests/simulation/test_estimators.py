@@ -196,3 +196,11 @@ def test_a_function_with_its_own_randomness_cannot_be_replayed(fit):
 def test_bad_estimators_name_their_fault(fit, make, message):
     with pytest.raises(gb.GlmbootError, match=message):
         gb.bootstrap(fit, 10, estimator=make())
+
+
+@pytest.mark.parametrize("estimator", [gb.BornhuetterFerguson(0.75), gb.Benktander(0.75)])
+def test_exposure_in_thousands_is_warned_of(squares, estimator):
+    paid = squares["commercial_auto", 2135].at(1997)
+    assert not gb.bootstrap(gb.fit_glm(paid), 50, estimator=estimator, rng=1).warnings
+    with pytest.warns(errors.AssumptionWarning, match="unit of the amounts"):
+        estimator.estimate(paid.with_exposure(paid.exposure / 1000))

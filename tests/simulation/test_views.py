@@ -130,6 +130,9 @@ def test_unpaid_is_the_ultimate_less_paid_on_the_paid_pattern(squares):
     np.testing.assert_allclose(unpaid.by_calendar[2006], unpaid.by_origin[1997] * pattern[10] / pattern.sum())
     with pytest.raises(errors.InputError, match="Cut both alike"):
         draws.unpaid(paid.at(1996))
+    assert "exceeds incurred" not in str(unpaid.warnings)
+    with pytest.warns(errors.AssumptionWarning, match="exceeds incurred"):
+        gb.bootstrap(gb.fit_glm(paid), 50, rng=1).unpaid(incurred)
 
 
 def test_plots(draws):

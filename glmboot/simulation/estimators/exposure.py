@@ -19,6 +19,7 @@ from glmboot.triangles import Triangle
 Prior = Callable[[Development, np.random.Generator | None], tuple[np.ndarray, np.ndarray]]
 
 _PLAIN = ChainLadder()
+_SMALLEST_LIKELY_PRIOR = 0.2
 
 
 class _ExposureMethod(Estimator):
@@ -86,6 +87,14 @@ class BornhuetterFerguson(_ExposureMethod):
         drawn = hasattr(self.loss_ratio, "rvs")
         mean = self.loss_ratio.mean() if drawn else self.loss_ratio
         expected = self._exposure(setting.triangle) * for_each_origin("loss_ratio", mean, setting.triangle)
+        to_date = np.bincount(setting.past.row, setting.actual[:, 0], len(expected)) @ (expected[:, 0] > 0)
+        if expected.sum() < _SMALLEST_LIKELY_PRIOR * to_date:
+            setting.notes.append(
+                AssumptionWarning(
+                    f"Exposure times the loss ratio totals {expected.sum():,.6g}, far below the amounts to date, "
+                    f"{to_date:,.0f}. Check that the exposure is in the unit of the amounts."
+                )
+            )
 
         def prior(found: Development, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
             n = len(found.degenerate)
