@@ -8,6 +8,20 @@ from glmboot.errors import DataWarning, InputError, listing
 from glmboot.triangles.assembly import Parts, tidy
 from glmboot.triangles.timeline import GRAIN_NAMES, Timeline, period_labels
 
+_SHORTFALL_WORTH_A_WARNING = 0.005
+
+
+def _shortfall(parts: Parts, dense: np.ndarray, values: np.ndarray, to_an_origin: int, step: int) -> float:
+    """The part of the fully developed amounts that a coarse origin has not reached in its last known period."""
+    old, known = parts.timeline, np.flatnonzero(~np.isnan(values).all(axis=0))
+    if not len(known) or old.step is None:
+        return 0.0
+    last = int(old.first_age) + old.development_periods[-1]
+    ages = np.clip((known[-1] + 1) * step // old.step - old.ratio * np.arange(to_an_origin), 0, last)
+    amounts = (dense if parts.cumulative else dense.cumsum(axis=1))[:, [last, *ages]]
+    whole, *reached = amounts[~np.isnan(amounts).any(axis=1)].sum(axis=0)
+    return float(1 - np.mean(reached) / whole) if whole else 0.0
+
 
 def regrain(parts: Parts, latest: int, fraction: float, origin_months: int, step: int) -> Parts:
     """Origins of ``origin_months`` and development periods of ``step`` months, which close with the origins."""
@@ -69,6 +83,23 @@ def regrain(parts: Parts, latest: int, fraction: float, origin_months: int, step
             DataWarning(
                 f"Origin {listing(labels[group] for group in thin)} holds only part of a "
                 f"{GRAIN_NAMES[origin_months]}'s business and exposure, so it may not develop like the others."
+            )
+        )
+    if (shortfall := _shortfall(parts, dense, values, origin_months // old_months, step)) > _SHORTFALL_WORTH_A_WARNING:
+        notes.append(
+            DataWarning(
+                f"The coarser triangle ends before all its business has reached the finer one's last age. About "
+                f"{shortfall:.1%} of each ultimate develops in between, and is no longer in the reserve. Give a tail "
+                "to cover it, or keep the finer origins."
+            )
+        )
+    if np.count_nonzero(group_of == len(groups) - 1) * old_months < origin_months and (
+        valuation < (groups[-1] + 1) * origin_months
+    ):
+        notes.append(
+            DataWarning(
+                f"Origin {labels[-1]} is not over at the valuation. The chain ladder projects the whole of it, so its "
+                "reserve includes claims that have not yet happened. To leave them out, keep the finer origins."
             )
         )
     share = (valuation - (1 - fraction) * old.step) % step / step or 1.0

@@ -278,6 +278,20 @@ def test_to_grain_reports_what_a_trapezoid_loses():
     assert "(2020H1, 3), (2020H2, 2), (2020H2, 3) are left out" in said(annual)
 
 
+@pytest.mark.parametrize("cumulative", [True, False])
+def test_to_grain_says_how_the_reserve_changes(cumulative):
+    def halves(pattern, n):
+        frame = table(
+            [pattern[: n - row] for row in range(n)], [f"{2020 + row // 2}H{row % 2 + 1}" for row in range(n)]
+        )
+        return gb.Triangle(frame.cumsum(axis=1) if cumulative else frame, cumulative=cumulative)
+
+    # A year's second half is one period short of the last age, and so half of the last 20% is beyond the triangle.
+    assert "About 10.0% of each ultimate" in said(halves([40, 25, 15, 20], 4).to_grain("year"))
+    assert not halves([40, 25, 35, 0], 4).to_grain("year").warnings
+    assert "Origin 2022 is not over" in said(halves([40, 25, 35, 0, 0], 5).to_grain("year", "half"))
+
+
 def test_to_grain_refuses(taylor_ashe):
     assert taylor_ashe.to_grain("year") == taylor_ashe
     with pytest.raises(InputError, match="coarser"):
