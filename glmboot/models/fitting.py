@@ -6,27 +6,20 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from glmboot.correlation import Cells, Independence, Structure, as_structure
-from glmboot.correlation.matrices import CellMatrix
+from glmboot.correlation import Independence, Structure, as_structure
 from glmboot.errors import (
-    AssumptionWarning,
-    DataWarning,
-    GlmbootWarning,
     InputError,
-    NegativeMeanWarning,
     check_choice,
     issue,
-    listing,
 )
 from glmboot.models.correlated_means import solve_correlated
 from glmboot.models.fit import Fit
-from glmboot.models.means import Means, solve_means
+from glmboot.models.fit_notes import notes_on_correlation, notes_on_means
+from glmboot.models.means import solve_means
 from glmboot.models.residual_space import ResidualSpace
 from glmboot.models.rho import estimate_from
 from glmboot.models.rho_estimate import RhoEstimate
-from glmboot.models.specification import DEFAULT_FORMULA, Specification, check_triangle, future_share
+from glmboot.models.specification import DEFAULT_FORMULA, Specification, check_triangle
 from glmboot.threads import one_blas_thread
 from glmboot.triangles import Triangle
 
@@ -128,26 +121,12 @@ def settle_correlation(
     return (correlation.structure, correlation) if isinstance(correlation, RhoEstimate) else (structure, None)
 
 
-def notes_on_correlation(
-    triangle: Triangle, structure: Structure, estimate: RhoEstimate | None
-) -> list[GlmbootWarning]:
-    notes = list(estimate.warnings if estimate else ())
-    if isinstance(structure, CellMatrix) and (structure.positions[future_share(triangle) > 0] < 0).any():
-        notes.append(
-            AssumptionWarning(
-                "The correlation matrix does not cover the future cells, so they are taken as independent. Give a "
-                "matrix over all cells of the square, or between development periods."
-            )
-        )
-    return notes
-
-
 def glm_from(space: ResidualSpace) -> Fit:
     from glmboot.models.statsmodels_fits import run_glm
 
     means, result = run_glm(space.means)
     phi, column_phi = space.phi()
-    return Fit("GLM", phi, Independence(), None, result, means, space, column_phi, _notes_on_means(means, phi))
+    return Fit("GLM", phi, Independence(), None, result, means, space, column_phi, notes_on_means(means, phi))
 
 
 def gee_from(space: ResidualSpace, structure: Structure, estimate: RhoEstimate | None) -> Fit:
@@ -157,50 +136,5 @@ def gee_from(space: ResidualSpace, structure: Structure, estimate: RhoEstimate |
     phi, column_phi = space.phi(operator)
     means, strength, notes = solve_correlated(space, operator)
     means, result = run_gee(means, structure, strength, phi)
-    notes = [*_notes_on_means(means, phi), *notes_on_correlation(means.triangle, structure, estimate), *notes]
+    notes = [*notes_on_means(means, phi), *notes_on_correlation(means.triangle, structure, estimate), *notes]
     return Fit("GEE", phi, structure, estimate, result, means, space, column_phi, tuple(notes), strength)
-
-
-def _notes_on_means(means: Means, phi: float) -> tuple[GlmbootWarning, ...]:
-    notes = list(means.notes)
-    if (means.square < 0).any():
-        negative = Cells.of(means.triangle, means.square < 0)
-        by_column = len(np.unique(negative.column)) <= len(np.unique(negative.row))
-        where = (
-            f"development {listing(means.triangle.developments[np.unique(negative.column)])}"
-            if by_column
-            else f"origin {listing(means.triangle.origins[np.unique(negative.row)])}"
-        )
-        notes.append(
-            NegativeMeanWarning(
-                f"The means are negative in {where}. They keep their sign and lower the reserve, with the variance "
-                "of their absolute value. If recoveries will not recur, exclude those cells or select the factors."
-            )
-        )
-    if phi:
-        notes += _notes_on_cancelling(means)
-    else:
-        notes.append(
-            DataWarning(
-                "The means fit every amount exactly, so phi is 0 and no error or range measures the real "
-                "uncertainty. Use more data, or a formula with fewer parameters."
-            )
-        )
-    return tuple(notes)
-
-
-def _notes_on_cancelling(means: Means) -> list[GlmbootWarning]:
-    """Large amounts around a mean near zero give residuals that swamp all the others."""
-    column, squares = means.cells.column, means.residuals**2
-    worst = int(np.bincount(column, squares).argmax())
-    amounts, share = means.amounts[column == worst], squares[column == worst].sum() / squares.sum()
-    alone = (groups := means.specification.phi_group_of_column(means.triangle))[worst] not in np.delete(groups, worst)
-    if alone or share < 0.75 or abs(amounts.sum()) > 0.1 * np.abs(amounts).sum():
-        return []
-    label = means.triangle.developments[worst]
-    return [
-        DataWarning(
-            f"The amounts of development {label} nearly cancel, and their residuals make up {share:.0%} of phi, which "
-            f"widens every range. Net them if they are a reversal, exclude them, or give phi_groups=[[{label}]]."
-        )
-    ]

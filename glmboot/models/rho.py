@@ -27,7 +27,7 @@ from glmboot.models import unstructured
 from glmboot.models.means import solve_means
 from glmboot.models.profile import Profile
 from glmboot.models.residual_space import ResidualSpace
-from glmboot.models.rho_estimate import RhoEstimate, RhoEstimates, moment_rho
+from glmboot.models.rho_estimate import RhoEstimate, RhoEstimates, moment_rho, notes_on_grain
 from glmboot.models.specification import Specification, check_triangle
 from glmboot.threads import one_blas_thread
 from glmboot.triangles import Triangle
@@ -163,14 +163,18 @@ def estimate_from(
         raise InputError(f"The prior is for {prior.structure.name!r}, not {family.name!r}. Pool the same structure.")
     for space in spaces:
         space.require_residuals()
+    on_prior = notes_on_grain(prior, spaces[0].means.triangle) if isinstance(prior, RhoEstimate) else []
     if isinstance(family, Unstructured):
-        return _unstructured(spaces, method, level, prior, seed_sequence(rng))
+        estimate = _unstructured(spaces, method, level, prior, seed_sequence(rng))
+        return replace(estimate, warnings=(*on_prior, *estimate.warnings))
     profile = Profile(spaces, family, _normal_prior(prior, family))
     notes = _notes_on_identification(profile)
     identified = not notes
     values = profile.best if method == "reml" else {"rho": _moment_in_range(profile, notes)}
     structure = family.with_values(**values)
-    return RhoEstimate(structure, level, method, identified, spaces, profile, seed_sequence(rng), {}, tuple(notes))
+    return RhoEstimate(
+        structure, level, method, identified, spaces, profile, seed_sequence(rng), {}, (*on_prior, *notes)
+    )
 
 
 def _normal_prior(prior: Any, family: Structure) -> dict[str, tuple[float, float]]:

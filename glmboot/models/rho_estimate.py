@@ -15,11 +15,12 @@ from glmboot.correlation import Cells, Structure, Unstructured
 from glmboot.display import style
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
-from glmboot.errors import GlmbootWarning, InputError, check_count
+from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError, check_count
 from glmboot.models import independence_test, unstructured
 from glmboot.models.profile import Profile
 from glmboot.models.residual_space import ResidualSpace
 from glmboot.threads import one_blas_thread
+from glmboot.triangles import Triangle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -210,6 +211,19 @@ class RhoEstimate(Displayed, Exported):
         facts = {f"prior for {name}": f"{mean:.3f}, sd {sd:.3f}" for name, (mean, sd) in self._profile.prior.items()}
         title += f", with {self.level:.0%} profile-likelihood intervals"
         return Summary(title, facts, {"": self.to_frame()}, self._remarks(), self.warnings)
+
+
+def notes_on_grain(estimate: RhoEstimate, triangle: Triangle) -> list[GlmbootWarning]:
+    """A warning if the estimate comes from triangles whose periods have another length."""
+    theirs = {space.means.triangle.periods_per_year for space in estimate._spaces} - {None, triangle.periods_per_year}
+    if not theirs or triangle.periods_per_year is None:
+        return []
+    return [
+        AssumptionWarning(
+            f"Rho is per period, and this one was estimated with {theirs.pop()} development periods a year, where the "
+            f"triangle has {triangle.periods_per_year}. Estimate it at the triangle's grain, or use to_grain('year')."
+        )
+    ]
 
 
 class RhoEstimates(Displayed, Exported, Mapping[Hashable, RhoEstimate]):

@@ -13,7 +13,7 @@ from glmboot.errors import (
     UnestimatedWarning,
     listing,
 )
-from glmboot.models.fitting import notes_on_correlation
+from glmboot.models.fit_notes import notes_on_correlation
 from glmboot.models.specification import positive_exposure
 from glmboot.reinsurance.levels import Assumptions, Levels, estimate_levels
 from glmboot.simulation import BornhuetterFerguson

@@ -20,7 +20,8 @@ from glmboot.errors import (
     seed_sequence,
 )
 from glmboot.models import Fit
-from glmboot.models.fitting import notes_on_correlation, settle_correlation
+from glmboot.models.fit_notes import notes_on_correlation
+from glmboot.models.fitting import settle_correlation
 from glmboot.models.specification import elapsed_share
 from glmboot.simulation.engine import Engine
 from glmboot.simulation.estimators import as_estimator
@@ -184,7 +185,8 @@ def _notes_on_bias(total: np.ndarray, estimate: float) -> list[GlmbootWarning]:
     return [
         InstabilityWarning(
             f"The draws' mean, {total.mean():,.0f}, is far from the estimate, {estimate:,.0f}: the noise is so large "
-            "that dividing by noisy sums biases it. Use a smaller rho, selected factors or an exposure method."
+            "that dividing by noisy sums biases it. Check the data for a wrong amount, or use an exposure method, "
+            "selected factors or less correlation."
         )
     ]
 

@@ -222,3 +222,13 @@ def test_a_fit_cannot_be_changed_and_survives_a_pickle(taylor_ashe):
         fit.phi = 1
     assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit) == before
     assert fit.to_csv().splitlines()[-1].startswith("total,")
+
+
+@pytest.mark.parametrize("slip", [10, 0.1])
+def test_a_mistyped_cumulative_amount_is_named(taylor_ashe, slip):
+    frame = taylor_ashe.to_frame(cumulative=True)
+    frame.loc[2004, 4] *= slip
+    mistyped = gb.Triangle(frame, cumulative=True)
+    with pytest.warns(errors.DataWarning, match=r"\(2004, 4\).*typing error"):
+        gb.fit_glm(mistyped)
+    assert not gb.fit_glm(mistyped, exclude=[(2004, 4), (2004, 5)]).warnings

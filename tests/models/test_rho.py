@@ -142,3 +142,15 @@ def test_bad_requests_name_their_fault(taylor_ashe):
 def test_the_profile_plot_draws_the_profile(taylor_ashe):
     estimate = gb.estimate_rho(taylor_ashe, "ar1")
     np.testing.assert_allclose(estimate.plot().lines[0].get_ydata(), estimate.profile())
+
+
+def test_an_estimate_from_another_grain_is_warned_of(simulate, raa):
+    yearly = gb.estimate_rho(simulate(gb.Calendar(0.2), 5), "calendar")
+    quarterly = gb.Triangle(raa.cumulative_values, cumulative=True, origin_grain="quarter", development_grain="quarter")
+    for use in (
+        lambda triangle: gb.fit_gee(triangle, yearly),
+        lambda triangle: gb.fit_gee(triangle, "calendar", prior=yearly),
+        lambda triangle: gb.bootstrap(gb.fit_glm(triangle), 50, correlation=yearly, rng=1),
+    ):
+        assert "Rho is per period" in str(use(quarterly).warnings)
+        assert "Rho is per period" not in str(use(raa).warnings)
