@@ -10,7 +10,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from glmboot.commands.analysis import CALIBRATED, INDEPENDENT, Analysis
+from glmboot.commands.analysis import CALIBRATED, INDEPENDENT, REMEDIES_IN_PYTHON, Analysis
 from glmboot.display.summary import Summary
 from glmboot.errors import FitError, InputError
 
@@ -92,7 +92,7 @@ def render(analysis: Analysis) -> str:
     ]
     sections = {
         "Ranges": [shown["ranges"], *_ranges(analysis)],
-        "Warnings": [f"<ul>{notes}</ul>" if notes else "<p>None.</p>"],
+        "Warnings": [f"<ul>{notes}</ul><p>{REMEDIES_IN_PYTHON}</p>" if notes else "<p>None.</p>"],
         "Triangle": [shown["triangle"]],
         "Fits": [shown["glm"], shown["structures"]],
         "Diagnostics": _diagnostics(analysis),

@@ -10,7 +10,7 @@ from typing import Any
 
 import glmboot as gb
 from glmboot import report
-from glmboot.commands.analysis import Analysis
+from glmboot.commands.analysis import REMEDIES_IN_PYTHON, Analysis
 from glmboot.commands.flags import with_flags
 from glmboot.correlation import STRUCTURES
 from glmboot.display.summary import Summary
@@ -137,5 +137,7 @@ def run(arguments: argparse.Namespace) -> str:
         report.write(analysis, arguments.html)
     if arguments.json:
         return analysis.to_json()
-    sections = [*analysis.sections().values(), *([Summary("Warnings", warnings=analysis.warnings)] if notes else [])]
+    sections = list(analysis.sections().values())
+    if notes:
+        sections.append(Summary("Warnings", remarks=[REMEDIES_IN_PYTHON], warnings=analysis.warnings))
     return "\n\n".join([*(section.text() for section in sections), *[f"Wrote {arguments.html}"] * bool(arguments.html)])

@@ -19,6 +19,14 @@ from glmboot.errors import FitError, UnestimatedWarning, merged
 from glmboot.simulation.comparison import fit_structures, tabulate
 
 JSON_FORMAT = 1
+REMEDIES_IN_PYTHON = (
+    "A remedy that has no flag, such as excluding cells, selecting factors, a tail, a pooled rho or a back-test, is "
+    "part of the Python interface: start from glmboot.read_triangle."
+)
+_WHAT_A_RESERVE_IS = (
+    "The reserve is the future growth of the triangle's amounts, up to its last development period. If they are "
+    "incurred amounts, add the case reserves to get what is unpaid."
+)
 INDEPENDENT, CALIBRATED = "independent", "calibrated"
 _HOW_TO_READ = (
     "The independent range is the usual ODP bootstrap, which holds only about two thirds of real outcomes at 90%. "
@@ -83,7 +91,7 @@ class Analysis:
             "structures": Summary(
                 "Correlation structures, by GEE", {}, {"": fits}, [self.comparison.remarks[0], reading]
             ),
-            "ranges": Summary(draws, {}, {"": self.range_table}, [_HOW_TO_READ]),
+            "ranges": Summary(draws, {}, {"": self.range_table}, [_HOW_TO_READ, _WHAT_A_RESERVE_IS]),
         }
 
     def to_json(self) -> str:
