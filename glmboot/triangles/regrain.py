@@ -48,6 +48,7 @@ def regrain(parts: Parts, latest: int, fraction: float, origin_months: int, step
     dense = np.full((len(starts), width * step // old.step + 1), np.nan)
     dense[:, 0], dense[:, ages] = 0.0, parts.values
     values, used = np.zeros((len(groups), width)), np.zeros(dense.shape, dtype=bool)
+    outrun = np.zeros(width, dtype=bool)
     for row, (start, group) in enumerate(zip(starts, group_of, strict=True)):
         bounds = groups[group] * origin_months + step * np.arange(width + 1)
         reached = np.maximum(np.minimum(bounds, valuation) - start, 0) // old.step
@@ -56,6 +57,9 @@ def regrain(parts: Parts, latest: int, fraction: float, origin_months: int, step
         else:
             amounts = np.array([dense[row, reached[n] + 1 : reached[n + 1] + 1].sum() for n in range(width)])
         values[group] += np.where(bounds[:-1] < valuation, amounts, np.nan)
+        outrun |= (reached[1:] > ages[-1]) & (bounds[:-1] < valuation)
+    # A period that one origin has passed unseen, beyond the last age, would be counted in its reserve.
+    values[:, outrun] = np.nan
     for row, (start, group) in enumerate(zip(starts, group_of, strict=True)):
         if (known := np.flatnonzero(~np.isnan(values[group]))).size:
             used[row, : max((known[-1] + 1) * step - start % origin_months, 0) // old.step + 1] = True

@@ -292,6 +292,16 @@ def test_to_grain_says_how_the_reserve_changes(cumulative):
     assert "Origin 2022 is not over" in said(halves([40, 25, 35, 0, 0], 5).to_grain("year", "half"))
 
 
+def test_a_part_year_does_not_stretch_a_trapezoid():
+    pattern = 100 * np.exp(-np.arange(8) / 3)
+    frame = table(
+        [list(pattern[: 18 - row]) for row in range(18)], list(pd.period_range("2001Q3", periods=18, freq="Q"))
+    )
+    coarse = gb.Triangle(frame, cumulative=False).to_grain("year", "quarter")
+    assert coarse.developments[-1] == 24 and coarse.past[:-1].all()
+    assert "(2001Q3, 7), (2001Q3, 8)" in said(coarse) and "ragged" not in said(coarse)
+
+
 def test_to_grain_refuses(taylor_ashe):
     assert taylor_ashe.to_grain("year") == taylor_ashe
     with pytest.raises(InputError, match="coarser"):
