@@ -81,11 +81,19 @@ def test_joining_present_values_to_nominal_amounts_warns(fits):
     assert not gb.join_lines([line.discounted(0.02), line.discounted(0.03)], 0.5, rng=1).warnings
 
 
+def test_a_sum_of_present_values_is_not_discounted_again(fits):
+    combined = gb.bootstrap_lines(fits, 200, rng=1).discounted(0.05).combined
+    with pytest.raises(errors.InputError, match="discounted"):
+        gb.risk_transfer(combined, gb.Treaty(premium=combined.mean), rate=0.05, timing=2)
+
+
 def test_bad_requests_name_their_fault(fits, raa):
     short, long = (gb.bootstrap(fits["a"], n) for n in (10, 20))
+    earlier = gb.Triangle(fits["a"].triangle.to_frame(cumulative=True), cumulative=True, latest_fraction=0.5)
     for call, message in (
         (lambda: gb.bootstrap_lines([fits["a"]]), "two or more"),
         (lambda: gb.bootstrap_lines([fits["a"], gb.fit_glm(raa)]), "other origins"),
+        (lambda: gb.bootstrap_lines([fits["a"], gb.fit_glm(earlier)]), "valuation"),
         (lambda: gb.bootstrap_lines(fits, between=0.5), "link='calendar'"),
         (lambda: gb.bootstrap_lines(fits, method={"z": "parametric"}), "not a line"),
         (lambda: gb.join_lines([short, long], 0.5), "same n_sims"),

@@ -39,7 +39,8 @@ def _aligned(fits: Any) -> dict[Hashable, Fit]:
     for name, fit in lines.items():
         own = fit.triangle
         same_periods = np.array_equal(own.calendar_periods, first.calendar_periods)
-        if not (same_periods and own.origins.equals(first.origins) and own.valuation_period == first.valuation_period):
+        same_date = (own.valuation_period, own.latest_fraction) == (first.valuation_period, first.latest_fraction)
+        if not (same_periods and same_date and own.origins.equals(first.origins)):
             raise InputError(
                 f"Line {name!r} has other origins, development periods or valuation than the first. Cut the "
                 "triangles alike, or bootstrap them apart and use join_lines."

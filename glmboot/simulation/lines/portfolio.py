@@ -74,7 +74,10 @@ class Portfolio(Displayed, Exported):
     @cached_property
     def combined(self) -> ReserveDistribution:
         """The distribution of the sum, with lines where it would have origins."""
-        return ReserveDistribution(self.by_line, settings={"lines joined by": self.link}, warnings=self.warnings)
+        settings = {"lines joined by": self.link}
+        if discounted := [name for name, line in self._lines.items() if "discounted" in line.settings]:
+            settings["discounted"] = f"in {listing(discounted)}"
+        return ReserveDistribution(self.by_line, settings=settings, warnings=self.warnings)
 
     @property
     def total(self) -> np.ndarray:
