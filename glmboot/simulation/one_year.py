@@ -12,7 +12,15 @@ from glmboot.correlation.cells import summing_matrix
 from glmboot.display import ranges
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
-from glmboot.errors import DegenerateDrawWarning, GlmbootWarning, InputError, SimulationError, check_number, issue
+from glmboot.errors import (
+    AssumptionWarning,
+    DegenerateDrawWarning,
+    GlmbootWarning,
+    InputError,
+    SimulationError,
+    check_number,
+    issue,
+)
 from glmboot.models.means import solve_means
 from glmboot.simulation.adjustments import periods_in_a_year
 from glmboot.simulation.engine import LineDraws
@@ -80,6 +88,13 @@ def re_reserve(draws: LineDraws, periods: int | None) -> OneYear:
         )
     periods, notes = periods_in_a_year(triangle, periods, "periods")
     now, (n_origins, n_developments) = sampler.setting, triangle.shape
+    if now.fixed_timing:
+        notes.append(
+            AssumptionWarning(
+                "The function gives reserves by origin, so error in late development is spread over next year's "
+                "payments too, which overstates the one-year risk. Return a Triangle that fills the square instead."
+            )
+        )
     due = cells.calendar <= triangle.valuation_period + periods
     revealed = due & (cells.column < n_developments)
     # The fit's own estimator starts from its fitted past, so that a GEE's opening and closing reserves agree.

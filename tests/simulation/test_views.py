@@ -108,6 +108,16 @@ def test_what_is_excluded_stays_excluded_next_year(squares, estimator, left_out)
     np.testing.assert_allclose(draws.one_year().by_origin.iloc[9], expected, atol=0.05)
 
 
+def test_the_one_year_view_warns_of_a_function_without_timing(taylor_ashe):
+    def square(triangle):
+        return triangle.with_values(gb.fit_glm(triangle).fitted, cumulative=False)
+
+    fit = gb.fit_glm(taylor_ashe)
+    assert not gb.bootstrap(fit, 5, estimator=square, rng=1).one_year().warnings
+    with pytest.warns(errors.AssumptionWarning, match="overstates the one-year risk"):
+        gb.bootstrap(fit, 5, estimator=gb.ChainLadder().estimate, rng=1).one_year()
+
+
 def test_refitting_a_gee_books_no_profit_from_the_change_of_model():
     year = gb.bootstrap(gb.fit_gee(gb.datasets.load("abc"), gb.AR1(0.5)), 500, estimator=gb.Refit(), rng=1).one_year()
     assert abs(year.total.mean()) < 4 * year.sd / 500**0.5

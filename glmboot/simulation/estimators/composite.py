@@ -90,6 +90,7 @@ class Function(Estimator):
                     f"The {self!r} gives a reserve for origin {listing(triangle.origins[stray])}, which has no future "
                     "cell. Return reserves, not ultimates; a tail needs ChainLadder(tail=...)."
                 )
+            setting.fixed_timing = True
             return reserves[future.row] * timing
 
         def project(amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:

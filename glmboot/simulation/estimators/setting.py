@@ -47,6 +47,8 @@ class Setting:
         excluded; ``complete`` fills those.
     measured : ndarray
         By origin: false where no cell that the fit may use says anything of its level.
+    fixed_timing : bool
+        An estimator sets this if it estimates only each origin's total, and spreads that on one pattern.
     notes : list of GlmbootWarning
         An estimator adds its warnings here, and they are issued and kept on the result.
     """
@@ -76,6 +78,7 @@ class Setting:
         self._gaps = np.flatnonzero((self._seen[:, 0] < 1) & (self.past.pick(self.means.square) != 0))
         informative = self.means.specification.used(triangle) & self.means.square.any(axis=0)
         self.measured = informative.any(axis=1) | self.means.square.any(axis=1)
+        self.fixed_timing = False
         self.notes: list[GlmbootWarning] = []
 
     @cached_property
