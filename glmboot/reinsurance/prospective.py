@@ -151,9 +151,11 @@ def _plan(fit: Fit, method: str, distribution: str | Noise, correlation: Any, pa
             f"Under formula={fit.formula!r}, phi may hold the variation between origins, which would then count twice. "
             "Fit the default formula, and give any trend to bootstrap_year."
         )
-    positive_exposure(fit.triangle, "A coming year", zero_without_claims=True)
-    # This estimator has the engine redraw the pseudo-triangles whose pattern is degenerate.
-    plan = make_plan(fit, method, distribution, "df", correlation, BornhuetterFerguson(1.0, pattern=pattern))
+    exposure = positive_exposure(fit.triangle, "A coming year", zero_without_claims=True)
+    # This estimator has the engine redraw the pseudo-triangles whose pattern is degenerate. Its level is not used,
+    # and is the triangle's own so that it draws no warning about units.
+    level = np.nansum(np.abs(fit.triangle.incremental_values)) / exposure.sum()
+    plan = make_plan(fit, method, distribution, "df", correlation, BornhuetterFerguson(level, pattern=pattern))
     if isinstance(plan.structure, CellMatrix):
         raise InputError("A matrix over the triangle's cells says nothing of a new origin. Give a structure instead.")
     return plan

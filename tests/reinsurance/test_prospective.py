@@ -159,3 +159,14 @@ def test_a_restated_triangle_gives_the_layers_year():
     assert abs(year.mean - mean) < 3 * sd / np.sqrt(8)
     # Phi has about 26 degrees of freedom, which leaves the sd uncertain by 14%.
     assert year.sd == pytest.approx(sd * np.sqrt(1 + 1 / 8), rel=0.3)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_the_unit_of_exposure_changes_neither_draws_nor_warnings(squares, unit):
+    paid = squares["commercial_auto", 2135].at(1997)
+    plain, other = (
+        gb.bootstrap_year(gb.fit_glm(paid.with_exposure(paid.exposure * each)), exposure=1e5 * each, n_sims=200, rng=1)
+        for each in (1, unit)
+    )
+    np.testing.assert_allclose(other.total, plain.total)
+    assert list(map(str, other.warnings)) == list(map(str, plain.warnings))
