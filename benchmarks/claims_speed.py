@@ -13,12 +13,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from speed import in_fresh_process
 
 import glmboot as gb
 from glmboot.errors import quietly
@@ -57,20 +56,15 @@ def measure(n_claims: int, continuation: float, n_sims: int, workers: int, path:
     return row | {"ns a claim and draw": 1e9 * row["chain ladder"] / claims.n_claims / n_sims, "peak GB": peak}
 
 
-def alone(work: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=1)
     workers = parser.parse_args().workers
     cases = [(5000, 0, 10_000), (10_000, 0, 500), (100_000, 0, 500), (1_000_000, 0, 500), (1_000_000, 0.7, 500)]
-    rows = [alone(measure, *case, workers) for case in cases]
+    rows = [in_fresh_process(measure, *case, workers) for case in cases]
     with tempfile.TemporaryDirectory() as folder:
-        alone(write, path := Path(folder) / "claims.csv", 1_000_000)
-        rows.append(alone(measure, 1_000_000, 0, 500, workers, path))
+        in_fresh_process(write, path := Path(folder) / "claims.csv", 1_000_000)
+        rows.append(in_fresh_process(measure, 1_000_000, 0, 500, workers, path))
     print(pd.DataFrame(rows).round(2).to_string(index=False))
 
 

@@ -124,6 +124,11 @@ def listing(labels: Iterable[object], most: int = 6) -> str:
     return ", ".join(names[:most]) + more
 
 
+def distinct(notes: Iterable[GlmbootWarning]) -> list[GlmbootWarning]:
+    """Each message once, in the order of first appearance."""
+    return list({str(note): note for note in notes}.values())
+
+
 def merged(notes: Mapping[Any, Sequence[GlmbootWarning]]) -> list[GlmbootWarning]:
     """Each warning once, led by the names that it concerns unless it concerns them all."""
     concerned: dict[tuple[type[GlmbootWarning], str], list[Any]] = {}

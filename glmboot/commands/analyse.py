@@ -14,7 +14,7 @@ from glmboot.commands.analysis import REMEDIES_IN_PYTHON, Analysis
 from glmboot.commands.flags import with_flags
 from glmboot.correlation import STRUCTURES
 from glmboot.display.summary import Summary
-from glmboot.errors import InputError, check_count, listing
+from glmboot.errors import InputError, check_count, distinct, listing
 from glmboot.simulation.comparison import DEFAULT_STRUCTURES
 from glmboot.triangles.timeline import GRAINS
 
@@ -129,10 +129,8 @@ def run(arguments: argparse.Namespace) -> str:
             raise
         # How the file was read is often the real cause.
         raise InputError(f"{error} The reader also warned: {' '.join(map(str, read_with))}") from error
-    notes = {str(note): note for note in (*read_with, *analysis.warnings)}
-    analysis = replace(
-        analysis, warnings=[type(note)(with_flags(text, vars(arguments))) for text, note in notes.items()]
-    )
+    notes = distinct((*read_with, *analysis.warnings))
+    analysis = replace(analysis, warnings=[type(note)(with_flags(str(note), vars(arguments))) for note in notes])
     if arguments.html:
         report.write(analysis, arguments.html)
     if arguments.json:

@@ -14,8 +14,6 @@ from glmboot import datasets
 from glmboot.datasets.schedule_p_squares import LINES
 from glmboot.display.summary import Summary
 from glmboot.errors import InputError, check_count, quietly
-from glmboot.simulation import ReserveDistribution
-from glmboot.triangles import Triangle
 from glmboot.validation import Backtest, backtest, calibrated_bootstrap, screen_squares
 from glmboot.validation.cases import HORIZONS
 from glmboot.validation.rho_calibration import CalendarModel
@@ -45,7 +43,7 @@ def run(args: argparse.Namespace) -> str:
         "correlated": CalendarModel(args.rho, args.n_sims),
     }
     if args.calibrated:
-        models["calibrated"] = partial(_calibrated, args.n_sims)
+        models["calibrated"] = partial(calibrated_bootstrap, n_sims=args.n_sims)
     check_count("seed", args.seed, 0)
     if args.plot:
         _check_image_path(args.plot)
@@ -65,10 +63,6 @@ def run(args: argparse.Namespace) -> str:
     facts |= {"seed": str(args.seed), "left out by screening": len(panel.left_out)}
     remark = "A right model puts a tenth of the outcomes in each decile. --json lists each triangle left out or failed."
     return Summary("Back-test on Schedule P, valued at 1997", facts, tables, [remark], result.warnings).text()
-
-
-def _calibrated(n_sims: int, triangle: Triangle, rng: Any) -> ReserveDistribution:
-    return calibrated_bootstrap(triangle, n_sims, rng=rng)
 
 
 def _as_json(facts: dict[str, Any], result: Backtest, left_out: pd.DataFrame, lines: list[str]) -> str:

@@ -70,13 +70,13 @@ def _notes_on_spikes(means: Means) -> list[GlmbootWarning]:
     low, high = np.minimum(before, after), np.maximum(before, after)
     apart = (amounts > _SPIKE * high) | (_SPIKE * amounts < low)
     sizeable = np.abs(amounts - after) > 0.25 * np.abs(means.square.sum(axis=1)).mean()
-    rows, columns = np.nonzero(apart & sizeable & (low > 0) & used[:, 1:-1] & used[:, 2:])
-    if not len(rows):
+    spikes = apart & sizeable & (low > 0) & used[:, 1:-1] & used[:, 2:]
+    if not spikes.any():
         return []
-    cells = zip(triangle.origins[rows], triangle.developments[columns + 1], strict=True)
+    cells = triangle._parts.timeline.cells(np.pad(spikes, ((0, 0), (1, 1))))
     return [
         DataWarning(
-            f"The cumulative amount at (origin, development) {listing(f'({row}, {column})' for row, column in cells)} "
+            f"The cumulative amount at (origin, development) {listing(cells)} "
             f"is over {_SPIKE} times the amounts on both sides, or as far below them. It distorts the factors and phi. "
             "Check it for a typing error."
         )

@@ -19,6 +19,7 @@ from glmboot.errors import (
     InstabilityWarning,
     check_count,
     check_number,
+    distinct,
     issue,
     seed_sequence,
 )
@@ -122,7 +123,7 @@ def bootstrap_year(
     notes += notes_on_draws(payments.to_numpy().sum(axis=1), 0)
     settings = {"phi": fit.phi, "correlation": repr(plan.structure), "pattern": repr(past.method)}
     settings |= {"method": method, "distribution": plan.noise.name, "years ahead": ahead, "seed": describe_seed(seed)}
-    unique = {str(note): note for note in (*notes, *fit.warnings)}.values()
+    unique = distinct((*notes, *fit.warnings))
     draws = ReserveDistribution(payments, settings=settings, warnings=unique)
     issue(note for note in unique if note not in fit.warnings)
     slope, error = levels.slope

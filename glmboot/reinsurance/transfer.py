@@ -206,7 +206,7 @@ def risk_transfer(
     result = RiskTransfer(
         **figures, treaty=treaty, erd_threshold=erd_threshold, ten_ten=rule, _subject=subject, _rate=rate
     )
-    notes += [*_notes_on_precision(result), *subject.notes]
+    notes += [*_notes_on_precision(result, outcomes), *subject.notes]
     issue(note for note in notes if note not in getattr(losses, "warnings", ()))
     return replace(result, warnings=tuple(notes))
 
@@ -234,7 +234,7 @@ def _notes_on_units(subject: Subject, treaty: Treaty, outcomes: Outcomes, whole:
     return list(map(AssumptionWarning, notes))
 
 
-def _notes_on_precision(result: RiskTransfer) -> list[GlmbootWarning]:
+def _notes_on_precision(result: RiskTransfer, outcomes: Outcomes) -> list[GlmbootWarning]:
     notes = []
     if result.erd == math.inf:
         notes.append("The losses have no finite mean and the treaty has no limit, so the ERD is infinite.")
@@ -247,7 +247,7 @@ def _notes_on_precision(result: RiskTransfer) -> list[GlmbootWarning]:
                 f"The {name}, {value:.3%}, is within two Monte Carlo errors of its threshold, so other draws could "
                 "change the verdict. Use more draws."
             )
-    if not result.exact and (count := round(result.deficit_frequency * len(result._outcomes.draws.subject))) < 20:
+    if not result.exact and (count := round(result.deficit_frequency * len(outcomes.draws.subject))) < 20:
         notes.append(
             f"The draws with a deficit number {count}, too few to measure a remote loss or the Monte Carlo error. "
             "If the treaty can lose money, use more draws or a distribution."

@@ -15,6 +15,7 @@ from glmboot.errors import (
     check_choice,
     check_count,
     check_flag,
+    distinct,
     issue,
     listing,
     seed_sequence,
@@ -138,9 +139,8 @@ def distributions_of(engine: Engine) -> list[ReserveDistribution]:
         if redrawn and len(lines) > 1:
             message = "Lines are drawn again together, so a thin one shifts the others. If many are, use join_lines."
             notes.append(DegenerateDrawWarning(message))
-        unique = {str(note): note for note in (*notes, *plan.fit.warnings)}
-        settings = _settings(plan, draws.batches.seed)
-        results.append(ReserveDistribution.from_cells(draws, totals, latest, settings, unique.values(), redrawn))
+        settings, notes = _settings(plan, draws.batches.seed), distinct((*notes, *plan.fit.warnings))
+        results.append(ReserveDistribution.from_cells(draws, totals, latest, settings, notes, redrawn))
     return results
 
 

@@ -97,9 +97,7 @@ def regrain(parts: Parts, latest: int, fraction: float, origin_months: int, step
                 "to cover it, or keep the finer origins."
             )
         )
-    if np.count_nonzero(group_of == len(groups) - 1) * old_months < origin_months and (
-        valuation < (groups[-1] + 1) * origin_months
-    ):
+    if len(groups) - 1 in thin and valuation < (groups[-1] + 1) * origin_months:
         notes.append(
             DataWarning(
                 f"Origin {labels[-1]} is not over at the valuation. The chain ladder projects the whole of it, so its "

@@ -106,9 +106,13 @@ class Setting:
     @cached_property
     def _gee_step(self) -> np.ndarray:
         """How much further the GEE's coefficients move than the GLM's, for each unit in an active cell."""
-        assert self._fit is not None
-        independent = Precision(self.means, Independence(), self._fit._column_phi)
-        correlated = Precision(self.means, self._structure, self._fit._column_phi, self._fit.working_strength)
+        fit = self._fit
+        assert fit is not None
+        independent = Precision(self.means, Independence(), fit._column_phi)
+        if self._structure is fit.structure:
+            correlated = fit._precision
+        else:
+            correlated = Precision(self.means, self._structure, fit._column_phi, fit.working_strength)
         return (correlated.influence - independent.influence).T / self.means.spread
 
     def toward_gee(self, amounts: np.ndarray) -> np.ndarray:
