@@ -220,3 +220,14 @@ def test_errors_give_remedies_that_claims_have(claims):
         gb.bootstrap_claims(gb.Claims(rows, **COLUMNS, valuation=2017))
     with pytest.raises(InputError, match=r"'inflaton'.*'inflation'"):
         gb.ClaimModel.larsen(inflaton=0)
+
+
+def test_a_function_is_told_when_its_timing_is_not_the_chain_ladders():
+    # Only the newest origin pays in its first year, so the first factor is infinite.
+    years = [(2015, 2016), (2015, 2017), (2016, 2017), (2017, 2017)] * 40
+    rows = pd.DataFrame([(n, f"{a}-01-01", f"{p}-12-31", 1.0) for n, (a, p) in enumerate(years)], columns=list("capx"))
+    claims = gb.Claims(rows, claim="c", accident="a", payment="p", amount="x", valuation=2017)
+    with pytest.warns(AssumptionWarning, match="no chain ladder"):
+        draws = gb.bootstrap_claims(claims, 20, estimator=lambda triangle: [0, 30, 80], rng=1)
+    assert "no chain ladder" in str(draws.warnings)
+    assert_allclose(draws.by_calendar.mean(), [70, 40])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from glmboot.errors import FitError, InputError
+from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning, InputError
 from glmboot.models.means import Means, solve_means
 from glmboot.models.specification import Specification, as_tuple
 from glmboot.simulation.estimators import ChainLadder, Estimator, Refit, Setting, as_estimator
@@ -35,11 +35,13 @@ class Method:
             if triangle.exposure is None and (covered < 1).any():
                 triangle = triangle.with_exposure(covered)
             means = _formula_means(triangle, specification)
+            notes: list[GlmbootWarning] = []
         else:
             self.estimator = as_estimator(given)
-            means = _layout_means(triangle, isinstance(self.estimator, Function))
+            means, notes = _layout_means(triangle, isinstance(self.estimator, Function))
         self.name = name_of(given)
         self.setting = Setting(means, self.estimator.tail_periods(triangle))
+        self.setting.notes += notes
         if not len(self.setting.future):
             raise InputError("All claims lie in one period, so nothing shows how they develop. Use a finer grain.")
         self.project = self.estimator.prepare(self.setting)
@@ -55,14 +57,18 @@ def _formula_means(triangle: Triangle, specification: Specification) -> Means:
         raise InputError(f"{error} The named methods are {' and '.join(map(repr, NAMED_FORMULAS))}.") from None
 
 
-def _layout_means(triangle: Triangle, own_method: bool) -> Means:
+def _layout_means(triangle: Triangle, own_method: bool) -> tuple[Means, list[GlmbootWarning]]:
     """The chain ladder's means. A user's function needs them only for timing, and may work where they do not exist."""
     try:
-        return solve_means(triangle, Specification())
+        return solve_means(triangle, Specification()), []
     except FitError:
         if not own_method:
             raise
-        return solve_means(triangle, Specification("development", offset=False))
+    note = AssumptionWarning(
+        "The triangle has no chain ladder, so any reserves by origin that the function gives are paid out on each "
+        "development period's average amount. Return a Triangle that fills the square to set the timing yourself."
+    )
+    return solve_means(triangle, Specification("development", offset=False)), [note]
 
 
 def name_of(given: Any) -> str:
