@@ -21,6 +21,7 @@ TRUTHS = [gb.Independence(), gb.AR1(-0.3), gb.AR1(0.3), gb.AR1(0.6), gb.Calendar
 ESTIMATED = ["ar1", "calendar"]
 CRITERIA = ["aic", "qic", "cic"]
 POOLED, POOLS = 200, 5
+TIE = 1e-8
 
 
 def triangles(pattern: str, size: int, truth: gb.Structure, n: int, repeat: int = 0) -> list[gb.Triangle]:
@@ -37,7 +38,9 @@ def study(case: tuple[str, int, gb.Structure, int]) -> list[dict]:
         for number, triangle in enumerate(sample):
             fits = {name: gb.fit_gee(triangle, name) for name in ESTIMATED}
             table = gb.compare({"independence": gb.fit_glm(triangle), **fits})
-            picked = {criterion: table[criterion].idxmin() == truth.name for criterion in CRITERIA}
+            # A calendar rho of 0 ties with independence: take the first, and leave nothing to rounding error.
+            tied = {criterion: table[criterion] < table[criterion].min() + TIE for criterion in CRITERIA}
+            picked = {criterion: lowest.idxmax() == truth.name for criterion, lowest in tied.items()}
             for name in names:
                 estimate = fits[name].rho_estimate
                 record = {"structure": name, "rho": estimate.rho, "moment": estimate.moment, **picked}
