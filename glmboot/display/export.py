@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
+from typing import Any
 
 import pandas as pd
 
+from glmboot._core.files import as_path, drafted
 from glmboot.errors import InputError
 
 _OTHER_FORMATS = dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), "to_excel") | {".parquet": "to_parquet"}
@@ -30,23 +33,21 @@ def inert_frame(frame: pd.DataFrame) -> pd.DataFrame:
     return safe
 
 
-def check_csv_name(path: object) -> None:
-    suffix = os.path.splitext(path)[1].lower() if isinstance(path, (str, os.PathLike)) else ""
-    if writer := _OTHER_FORMATS.get(suffix):
+def write_csv(frame: pd.DataFrame, path: Any = None, *arguments: Any, **options: Any) -> str | None:
+    """Write the frame to ``path``, or return its text when there is no path. The options are pandas' own."""
+    safe = inert_frame(frame)
+    if not isinstance(path, (str, os.PathLike)) or "://" in str(path):
+        return safe.to_csv(path, *arguments, **options)
+    if writer := _OTHER_FORMATS.get(suffix := as_path(path).suffix.lower()):
         raise InputError(
             f"{path} would hold CSV text, which a program that opens {suffix} files refuses.",
             remedy=f"End the name in .csv, or use pandas' {writer} on to_frame().",
             argument="path",
         )
-
-
-def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> str | None:
-    """Write the frame to ``path``, or return its text when there is no path."""
-    check_csv_name(path)
-    try:
-        return inert_frame(frame).to_csv(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error}. Give a path in a folder that you can write to.") from error
+    with drafted(path, "CSV file") as draft:
+        if not options.get("mode", "w").startswith("w") and as_path(path).is_file():
+            shutil.copyfile(as_path(path), draft)
+        return safe.to_csv(draft, *arguments, **options)
 
 
 class Exported:

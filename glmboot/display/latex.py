@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from glmboot._core.files import written_atomically
+from glmboot._core.files import write_text
 from glmboot._core.types import FilePath
 from glmboot.display.words import decimals_for, format_value, with_headings
 from glmboot.errors import InputError
@@ -27,7 +27,7 @@ _ESCAPES = str.maketrans(
 def escaped(text: object) -> str:
     safe = str(text).translate(_ESCAPES)
     # After the line break that ends a row, a bracket or a star would be read as its argument.
-    return "{}" * safe.lstrip().startswith(("[", "*")) + safe
+    return "{}" + safe if safe.lstrip().startswith(("[", "*")) else safe
 
 
 def _number(text: str) -> str:
@@ -60,7 +60,7 @@ def tabular(frame: pd.DataFrame, *, booktabs: bool = False) -> str:
     alignment = "l" * len(labels) + "".join("r" if dtype.kind in "iuf" else "l" for dtype in frame.dtypes)
     top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
     first, *rows = (" & ".join(row) + r" \\" for row in (heading, *zip(*labels, *columns, strict=True)))
-    head = [first, middle] * any(heading)
+    head = [first, middle] if any(heading) else []
     return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", top, *head, *rows, bottom, r"\end{tabular}"])
 
 
@@ -68,20 +68,20 @@ def latex(
     tables: Mapping[str, pd.DataFrame], path: FilePath | None, caption: str | None, label: str | None, booktabs: bool
 ) -> str:
     """The tables one under another, each led by its name if it has one. The text is also written to any path."""
-    parts = [
-        (rf"\textit{{{escaped(name)}}}\par\smallskip" + "\n") * bool(name and len(tables) > 1)
-        + tabular(frame, booktabs=booktabs)
-        for name, frame in tables.items()
-    ]
+    parts = []
+    for name, frame in tables.items():
+        title = rf"\textit{{{escaped(name)}}}\par\smallskip" + "\n" if name and len(tables) > 1 else ""
+        parts.append(title + tabular(frame, booktabs=booktabs))
     lines = ["\n\\par\\medskip\n".join(parts)]
     if label is not None and (caption is None or not re.fullmatch(r"[A-Za-z0-9:._/-]+", str(label))):
         remedy = "Give a caption, and a label of letters, digits and punctuation, such as 'tab:reserves'."
         raise InputError(f"label={label!r} cannot be referred to.", remedy=remedy, argument="label")
     if caption is not None:
-        heading = [rf"\caption{{{escaped(caption)}}}", *[rf"\label{{{label}}}"] * (label is not None)]
+        heading = [rf"\caption{{{escaped(caption)}}}"]
+        if label is not None:
+            heading.append(rf"\label{{{label}}}")
         lines = [r"\begin{table}", r"\centering", *heading, *lines, r"\end{table}"]
     text = "\n".join(lines) + "\n"
     if path is not None:
-        with written_atomically(path) as file:
-            file.write(text.encode())
+        write_text(text, path, "LaTeX table")
     return text

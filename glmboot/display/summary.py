@@ -47,7 +47,7 @@ class Summary:
     def html(self, *, whole: bool = False) -> str:
         """Escaped HTML. Long tables are cut in the middle unless ``whole``."""
         rows, columns = (None, None) if whole else (_MOST_ROWS, _MOST_COLUMNS)
-        parts = [f"<p><strong>{escape(self.title)}</strong></p>"] * bool(self.title)
+        parts = [f"<p><strong>{escape(self.title)}</strong></p>"] if self.title else []
         if self.facts:
             facts = "".join(
                 f'<tr><th style="text-align:left">{escape(name)}</th>'

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any, ClassVar
 
 import pandas as pd
 
+from glmboot._core.files import drafted
 from glmboot._core.types import FilePath
-from glmboot.display.export import check_csv_name, inert_frame
-from glmboot.display.latex import latex
-from glmboot.display.summary import Summary
+from glmboot.display.export import write_csv
+from glmboot.display.summary import Displayed, Summary
 from glmboot.display.words import in_words
 
 
-class AnnotatedFrame(pd.DataFrame):
+class AnnotatedFrame(Displayed, pd.DataFrame):
     """A frame with a ``title``, ``remarks`` and ``warnings``. A frame derived from it prints alike, without those."""
 
     _metadata: ClassVar[list[str]] = ["title", "remarks", "warnings"]
@@ -59,10 +60,9 @@ class AnnotatedFrame(pd.DataFrame):
         path_or_buf, *arguments, **options
             As in pandas.
         """
-        check_csv_name(path_or_buf)
-        return inert_frame(self.to_frame()).to_csv(path_or_buf, *arguments, **options)
+        return write_csv(self.to_frame(), path_or_buf, *arguments, **options)
 
-    def to_latex(
+    def to_latex(  # type: ignore[override]
         self,
         buf: FilePath | None = None,
         *,
@@ -84,15 +84,11 @@ class AnnotatedFrame(pd.DataFrame):
         **options
             Those of pandas.
         """
-        if options or not isinstance(buf, (str, os.PathLike, type(None))) or isinstance(caption, tuple):
-            return self.to_frame().to_latex(buf, caption=caption, label=label, **{"escape": True, **options})
-        return latex(self._summary().tables, buf, caption, label, booktabs)
+        is_path = isinstance(buf, (str, os.PathLike))
+        if not options and (is_path or buf is None) and not isinstance(caption, tuple):
+            return super().to_latex(buf, caption=caption, label=label, booktabs=booktabs)
+        with drafted(buf, "LaTeX table") if buf is not None and is_path else nullcontext(buf) as target:
+            return self.to_frame().to_latex(target, caption=caption, label=label, **{"escape": True, **options})
 
     def _summary(self) -> Summary:
         return Summary(self.title, {}, {"": self.to_frame()}, self.remarks, self.warnings)
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()

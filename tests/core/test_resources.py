@@ -58,7 +58,7 @@ def test_only_slow_work_shows_progress_and_every_item_passes(monkeypatch, capsys
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
     (path := tmp_path / "kept").write_text("old")
-    with pytest.raises(KeyboardInterrupt), written_atomically(path) as file:
+    with pytest.raises(KeyboardInterrupt), written_atomically(path, "CSV file") as file:
         file.write(b"half")
         raise KeyboardInterrupt
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
