@@ -19,7 +19,8 @@ HERE = Path(__file__).parent
 TARGET = HERE.parent / "glmboot" / "datasets" / "files"
 CLASSICS = {"taylor_ashe": "genins", "raa": "raa", "abc": "abc", "uk_motor": "ukmotor", "mw2008": "mw2008"}
 LINES = {"private_passenger_auto": "private_auto"}
-LAST_ACCIDENT_YEAR = 1997  # Later years are reserved for out-of-time validation, and are never read.
+LAST_ACCIDENT_YEAR = 2002  # Later years are reserved for out-of-time validation, and are never read.
+EXAMPLE_VALUATION = 1997
 
 
 def build_classics() -> None:
@@ -45,7 +46,11 @@ def build_schedule_p() -> None:
     wide = cells.pivot(index=keys, columns="development_age", values=["paid", "incurred"])
     wide.columns = [f"{measure}_{lag}" for measure, lag in wide.columns]
     wide.insert(0, "premium", cells.groupby(keys)["earned_prem_net"].first())
-    wide.sort_index().to_csv(
+    wide = wide.sort_index()
+    # A book stops before its first missing year, since the origins of a triangle follow one another.
+    origins = wide.index.get_level_values("origin")
+    unbroken = origins - origins.min() == wide.groupby(["line", "company"]).cumcount()
+    wide[unbroken.to_numpy()].to_csv(
         TARGET / "schedule_p.csv.gz", float_format="%.15g", compression={"method": "gzip", "mtime": 0}
     )
 
@@ -53,7 +58,8 @@ def build_schedule_p() -> None:
 def upper_triangle(line: str, company: int) -> pd.DataFrame:
     """A company's cumulative paid losses as known at the end of 1997, after a column of net earned premium."""
     table = pd.read_csv(TARGET / "schedule_p.csv.gz", index_col=["line", "company", "origin"]).loc[line, company]
-    paid = {lag: table[f"paid_{lag}"].where(table.index + lag - 1 <= LAST_ACCIDENT_YEAR) for lag in range(1, 11)}
+    table = table.loc[:EXAMPLE_VALUATION]
+    paid = {lag: table[f"paid_{lag}"].where(table.index + lag - 1 <= EXAMPLE_VALUATION) for lag in range(1, 11)}
     return pd.DataFrame({"premium": table["premium"], **paid}).astype("Int64").rename_axis("accident_year")
 
 

@@ -1,4 +1,4 @@
-"""The CAS Loss Reserve Database, accident years 1988 to 1997."""
+"""The CAS Loss Reserve Database, accident years 1988 to 2002."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from importlib.resources import files
 
 import pandas as pd
 
-from glmboot._core.checks import check_choice
+from glmboot._core.checks import check_choice, check_count
 from glmboot._core.quiet import quietly
+from glmboot.errors import InputError
 from glmboot.triangles import Triangle
 
 LINES = (
@@ -30,7 +31,9 @@ def _table() -> pd.DataFrame:
         return pd.read_csv(file, compression="gzip", index_col="origin")
 
 
-def schedule_p(lines: str | Iterable[str] | None = None, measure: str = "paid") -> dict[tuple[str, int], Triangle]:
+def schedule_p(
+    lines: str | Iterable[str] | None = None, measure: str = "paid", *, last_origin: int = 1997
+) -> dict[tuple[str, int], Triangle]:
     """Full squares from Schedule P, assembled for the CAS by Glenn Meyers and Peng Shi.
 
     Parameters
@@ -39,6 +42,9 @@ def schedule_p(lines: str | Iterable[str] | None = None, measure: str = "paid") 
         Names from ``LINES``. All six by default.
     measure : {"paid", "incurred"}
         Cumulative paid, or case incurred (without bulk and IBNR reserves), in thousands of US dollars.
+    last_origin : int
+        The last accident year, from 1997 to 2002. The first is 1988, and each has ten development years. Every
+        company is there whatever the choice: one that left the database stops at its own last year.
 
     Returns
     -------
@@ -50,10 +56,16 @@ def schedule_p(lines: str | Iterable[str] | None = None, measure: str = "paid") 
     --------
     >>> len(schedule_p(["medical_malpractice"]))
     34
+    >>> schedule_p("private_auto", last_origin=2002)["private_auto", 1767].shape
+    (15, 10)
     """
     check_choice("measure", measure, ("paid", "incurred"))
     wanted = LINES if lines is None else [lines] if isinstance(lines, str) else lines
+    if check_count("last_origin", last_origin, 0) not in range(1997, 2003):
+        remedy = "Use one of the years from 1997 to 2002."
+        raise InputError(f"last_origin={last_origin!r} is not bundled.", remedy=remedy, argument="last_origin")
     table = _table()
+    table = table[table.index <= last_origin]
     columns = [f"{measure}_{lag}" for lag in _LAGS]
     squares = {}
     with quietly():

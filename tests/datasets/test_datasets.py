@@ -35,6 +35,8 @@ def test_every_square_loads_whole_and_cuts_back(squares):
     assert list(Counter(line for line, _ in squares).values()) == [158, 239, 132, 146, 70, 34]
     with (files("glmboot.datasets") / "files" / "schedule_p.csv.gz").open("rb") as file:
         table = pd.read_csv(file, compression="gzip")
+    assert table["origin"].max() == 2002
+    table = table[table["origin"] <= 1997]
     paid, premium = table.filter(like="paid_").to_numpy(), table["premium"].to_numpy()
     for key, rows in table.groupby(["line", "company"]).indices.items():
         known = squares[key].at(1997)
@@ -42,6 +44,16 @@ def test_every_square_loads_whole_and_cuts_back(squares):
         assert_array_equal(known.cumulative_values, np.where(UPPER, paid[rows], np.nan))
         assert_array_equal(known.exposure, premium[rows])
         assert known.origins.tolist() == list(range(1988, 1998))
+
+
+def test_later_origins_extend_the_same_squares(squares):
+    longer = gb.datasets.schedule_p("products_liability", last_origin=2002)
+    assert list(longer) == [key for key in squares if key[0] == "products_liability"]
+    for key, square in longer.items():
+        assert square.origins.tolist() == list(range(1988, 1988 + square.shape[0]))
+        assert square.observed.all()
+        assert_array_equal(square.cumulative_values[:10], squares[key].cumulative_values)
+    assert max(square.shape for square in longer.values()) == (15, 10)
 
 
 @pytest.mark.parametrize("cumulative", [True, False])
@@ -71,6 +83,7 @@ def test_no_real_triangle_keeps_a_zero_filled_future(squares):
         lambda: gb.datasets.load("genins"),
         lambda: gb.datasets.schedule_p(["marine"]),
         lambda: gb.datasets.schedule_p(measure="reported"),
+        lambda: gb.datasets.schedule_p(last_origin=2003),
     ],
 )
 def test_unknown_names_list_the_choices(call):
