@@ -10,6 +10,7 @@ import numpy as np
 from glmboot._core.notes import listing
 from glmboot.errors import AssumptionWarning, FitError, InputError
 from glmboot.estimators.base import SMALLEST_DIVISOR, collapsed
+from glmboot.estimators.given_factors import notes_on_given
 from glmboot.estimators.setting import Setting
 from glmboot.estimators.tail import Tail
 from glmboot.triangles import Triangle
@@ -141,6 +142,8 @@ class Developer:
         return listing(self._setting.triangle.developments[:-1][self._averaged & np.array(links, dtype=bool)])
 
     def _check_choices(self) -> None:
+        for link in np.flatnonzero(self._selected < 1):
+            self._setting.notes += notes_on_given(self._setting.triangle, self._selected[link], int(link))
         if labels := self._labels([each.emptied for each in self._averages]):
             cause = f"drop leaves no link ratio from development {labels}."
             raise InputError(cause, remedy="Keep one, or select that factor with factors=.", argument="drop")

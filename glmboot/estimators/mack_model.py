@@ -8,10 +8,13 @@ from functools import cached_property
 import numpy as np
 
 
-def link_parameters(before: np.ndarray, after: np.ndarray, paired: np.ndarray) -> np.ndarray:
+def link_parameters(
+    before: np.ndarray, after: np.ndarray, paired: np.ndarray, log_linear: bool = False
+) -> tuple[np.ndarray, bool]:
     """Each column's factor, sigma squared and the factor's variance, as three rows. NaN where there is none.
 
-    An amount's variance goes with its size, whatever its sign. A ratio from zero counts in the factor only.
+    An amount's variance goes with its size, whatever its sign. A ratio from zero counts in the factor only. The flag
+    says that ``log_linear`` was asked for and needed, but that the sigmas show no trend, so Mack's rule stood in.
     """
     before, after = np.where(paired, before, 0.0), np.where(paired, after, 0.0)
     volume, sizes, count = before.sum(axis=0), np.abs(before), (before != 0).sum(axis=0)
@@ -20,9 +23,23 @@ def link_parameters(before: np.ndarray, after: np.ndarray, paired: np.ndarray) -
         factors = np.where(still, 1.0, after.sum(axis=0) / np.where(volume != 0, volume, np.nan))
         squares = np.where(before != 0, (after - factors * before) ** 2 / sizes, 0.0).sum(axis=0)
         sigmas = np.where(count > 1, squares / (count - 1), np.where(still & (count == 0), 0.0, np.nan))
-        for link in np.flatnonzero(np.isnan(sigmas)):
+        if log_linear:
+            sigmas = np.where(np.isnan(sigmas), _log_linear(sigmas), sigmas)
+        lacking = np.flatnonzero(np.isnan(sigmas))
+        for link in lacking:
             sigmas[link] = _extrapolated(sigmas[:link][~np.isnan(sigmas[:link])])
-        return np.array([factors, sigmas, np.where(sigmas == 0, 0.0, sigmas * sizes.sum(axis=0) / volume**2)])
+        variances = np.where(sigmas == 0, 0.0, sigmas * sizes.sum(axis=0) / volume**2)
+    return np.array([factors, sigmas, variances]), log_linear and len(lacking) > 0
+
+
+def _log_linear(sigmas: np.ndarray) -> np.ndarray:
+    """The positive sigmas' log-linear trend at every link; NaN, as in R, unless its slope is significant at 5%."""
+    from scipy.stats import linregress
+
+    links, known = np.arange(len(sigmas)), sigmas > 0
+    if known.sum() < 3 or not (line := linregress(links[known], np.log(sigmas[known]))).pvalue <= 0.05:
+        return np.full(len(sigmas), np.nan)
+    return np.exp(line.intercept + line.slope * links)
 
 
 def _extrapolated(earlier: np.ndarray) -> float:
@@ -34,7 +51,10 @@ def _extrapolated(earlier: np.ndarray) -> float:
 
 
 def at_tail(factors: np.ndarray, variances: np.ndarray, tail: float) -> float:
-    """A variance read off its log-linear trend, where the factors' own trend reaches the tail. NaN if there is none."""
+    """A variance read off its log-linear trend, where the factors' own trend reaches the tail.
+
+    It is NaN where the trends cannot say: they reach the tail before the first factor, or give more than was ever seen.
+    """
     ages, growing, varying = np.arange(len(factors)), factors > 1, variances > 0
     if growing.sum() < 2 or varying.sum() < 2:
         return np.nan
@@ -42,7 +62,9 @@ def at_tail(factors: np.ndarray, variances: np.ndarray, tail: float) -> float:
     if slope >= 0:
         return np.nan
     age = (np.log(abs(tail - 1)) - level) / slope
-    return float(np.exp(np.polyval(np.polyfit(ages[varying], np.log(variances[varying]), 1), age)))
+    logs = np.log(variances[varying])
+    found = np.polyval(np.polyfit(ages[varying], logs, 1), age)
+    return float(np.exp(found)) if age >= 0 and found <= logs.max() else np.nan
 
 
 @dataclass(frozen=True, eq=False)

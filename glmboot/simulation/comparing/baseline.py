@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from glmboot._core.checks import check_count, check_number
+from glmboot._core.checks import check_choice, check_count, check_number
 from glmboot._core.memory import check_fits_in_memory
 from glmboot._core.notes import issue, listing
 from glmboot._core.seeds import describe_seed, seed_sequence
@@ -144,6 +145,7 @@ def mack(
     tail_sigma: float | None = None,
     drop: Iterable[tuple[Label, Label]] = (),
     periods: int | None = None,
+    last_sigma: Literal["mack", "log-linear"] = "mack",
 ) -> Mack:
     r"""Mack's standard errors of the chain-ladder reserve, and Merz and Wüthrich's for one year.
 
@@ -152,7 +154,7 @@ def mack(
 
     .. math:: U_i^2 \sum_k \frac{\sigma_k^2}{f_k^2} \left( \frac{1}{C_{ik}} + \frac{1}{\sum_j C_{jk}} \right)
 
-    over the links still ahead of it. A sigma that rests on one ratio follows Mack's own rule.
+    over the links still ahead of it.
 
     Parameters
     ----------
@@ -162,11 +164,14 @@ def mack(
         One more factor. A ``Tail``'s ``sd`` is its standard error.
     tail_se, tail_sigma : float, optional
         The tail's standard error and sigma. By default each is read off its log-linear trend, at the period where
-        the factors are as large as the tail.
+        the factors are as large as the tail. They must be given where that lies outside the triangle's experience.
     drop : list of (origin, development), optional
         Link ratios to leave out, as in ``ChainLadder``.
     periods : int, optional
         The diagonals that the one-year error looks ahead, if not a year's.
+    last_sigma : {"mack", "log-linear"}
+        The rule for a sigma that rests on one ratio: Mack's own, or the trend of the others' logarithms, which is the
+        default of R's ChainLadder. As there, Mack's rule stands in with a warning if the trend is not significant.
 
     Returns
     -------
@@ -196,9 +201,13 @@ def mack(
     _check_amounts(triangle, latest)
     before, after = totals[:, :-1], totals[:, 1:]
     paired = ~np.isnan(before + after) & ~dropped_links(frozen_pairs("drop", drop), triangle)
-    parameters = link_parameters(before, after, paired)
+    log_linear = check_choice("last_sigma", last_sigma, ("mack", "log-linear")) == "log-linear"
+    parameters, no_trend = link_parameters(before, after, paired, log_linear)
     _check_parameters(triangle, parameters, lengths[lengths > 0].min() - 1)
     periods, notes = periods_in_a_year(triangle, periods, "periods")
+    if no_trend:
+        cause = "The sigmas show no significant log-linear trend, so the last follows Mack's rule."
+        notes.append(AssumptionWarning(cause, argument="last_sigma"))
     if tail is not None:
         parameters = np.column_stack([parameters, _tail(triangle, parameters, tail, tail_se, tail_sigma, notes)])
     elif tail_se is not None or tail_sigma is not None:
@@ -245,9 +254,10 @@ def _tail(
             found.append(check_number(name, given, 0) ** 2)
         else:
             found.append(0.0 if factor == 1 else at_tail(parameters[0], known, factor))
-        if not np.isfinite(found[-1]):
-            cause = f"The factors do not decay toward 1, so no trend gives {name}."
-            raise FitError(cause, remedy=f"Give {name}= yourself.", argument=name)
+    if lacking := [name for name, value in zip(("tail_sigma", "tail_se"), found[1:], strict=True) if np.isnan(value)]:
+        cause = f"The factors do not decay through {factor:g}, so no trend gives {' or '.join(lacking)} for the tail."
+        remedy = f"Give {' and '.join(lacking)} yourself. mack(triangle).factors shows those of the other factors."
+        raise FitError(cause, remedy=remedy, argument=lacking[0])
     return found
 
 
