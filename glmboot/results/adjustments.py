@@ -6,7 +6,7 @@ Each change takes its own arguments first and then (amounts, span of draws), so 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -23,8 +23,10 @@ from glmboot.estimators.setting import future_cells
 from glmboot.models.means.independent import solve_means
 from glmboot.models.means.specification import Specification
 from glmboot.results.cell_draws import CellDraws, Held, Transformed
+from glmboot.results.draw import Draw
 from glmboot.results.layout import Layout
-from glmboot.results.record import Columns, Record
+from glmboot.results.one_year import OneYear
+from glmboot.results.record import Columns, OneYearOnly, Record, Rerun
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import check_triangle
 
@@ -32,22 +34,27 @@ Rate: TypeAlias = ByLabel
 """A yearly rate, or spot rates: a list for 1, 2, ... years, or by maturity in years."""
 
 
-def discount_factors(rate: Any, years: np.ndarray) -> np.ndarray:
-    """Factors for payments after these years, from a yearly rate or from spot rates by maturity."""
+def rate_points(name: str, rate: Any) -> list[tuple[Any, Any]]:
+    """The (year, rate) pairs of one rate, a list or a mapping. Their values are not yet checked."""
     if isinstance(rate, pd.Series) and isinstance(rate.index, pd.RangeIndex) and rate.index.start == 0:
         raise InputError(
-            "rate is a Series with the default index, which would put its first rate at maturity 0. Index it by "
-            "maturity in years, or give a list for 1, 2, ... years."
+            f"{name} is a Series with the default index, which would put its first rate at maturity 0.",
+            remedy="Index it by years, or give a list for 1, 2, ... years.",
         )
     if isinstance(rate, (Mapping, pd.Series)):
         points = list(rate.items())
     else:
         points = list(enumerate(rate if isinstance(rate, (list, tuple)) or np.ndim(rate) == 1 else [rate], start=1))
     if not points:
-        raise InputError("rate is empty. Give a yearly rate such as 0.03, or spot rates by maturity.")
+        raise InputError(f"{name} is empty.", remedy="Give a yearly rate such as 0.03, or rates by year.")
+    return points
+
+
+def discount_factors(rate: Any, years: np.ndarray) -> np.ndarray:
+    """Factors for payments after these years, from a yearly rate or from spot rates by maturity."""
     curve = sorted(
         (check_number("maturity in years", when, 0, 200), check_number("rate", spot, -1, 1, ends="()"))
-        for when, spot in points
+        for when, spot in rate_points("rate", rate)
     )
     maturities, spots = np.transpose(curve)
     return (1 + np.interp(years, maturities, spots)) ** -years
@@ -63,8 +70,8 @@ def for_each_draw(name: str, values: Any, n_sims: int) -> np.ndarray:
     return array
 
 
-def _times_cells(factors: np.ndarray, amounts: np.ndarray, span: slice) -> np.ndarray:
-    return amounts * factors[:, None]
+def _times_cells(factors: np.ndarray, shifts: np.ndarray, amounts: np.ndarray, span: slice) -> np.ndarray:
+    return amounts * factors[:, None] + shifts[:, None]
 
 
 def _times_draws(factors: np.ndarray, amounts: np.ndarray, span: slice) -> np.ndarray:
@@ -98,16 +105,74 @@ def _in_order(record: Record, order: np.ndarray) -> np.ndarray:
     return record.cells("Reordering").collect()[:, order]
 
 
+def _one_year_in_step(rerun: Rerun, total: np.ndarray, periods: int | None) -> OneYear:
+    return rerun.one_year(periods).in_step_with(total)
+
+
 def reordered(record: Record, order: np.ndarray) -> Record:
+    """The one-year losses take the ranks of the new totals, so that lines correlate alike in both views."""
     source = record.source and Held(record.source.layout, len(order), partial(_in_order, record, order))
     # The cash flows come from the seed in their first order, so that they do not need every cell held at once.
-    return _each_draw(replace(record, known_calendar=record.by_calendar), lambda values: values[:, order], source)
+    result = _each_draw(replace(record, known_calendar=record.by_calendar), lambda values: values[:, order], source)
+    if record.rerun is None:
+        return result
+    return replace(result, rerun=OneYearOnly(partial(_one_year_in_step, record.rerun, result.total)))
+
+
+def by_cell(record: Record, factors: np.ndarray | float, shifts: np.ndarray | float = 0.0) -> Record:
+    """Every draw of a cell becomes ``factor * amount + shift``, and every view still works."""
+    source, _ = record.flows("Changing the payments", "")
+    factors, shifts = (np.broadcast_to(each, len(source.cells)) for each in (factors, shifts))
+    result = record.with_cells(Transformed(source, partial(_times_cells, factors, shifts)))
+    if record.rerun is None:
+        return replace(result, case=record.case)
+    rows, (before, after) = source.cells.row, (each.by_origin.values.mean(axis=1) for each in (record, result))
+    moved, growth = np.bincount(rows, shifts, len(before)), np.ones(len(before))
+    for row in np.unique(rows):
+        # Payments of both signs can cancel, and the ratio of the reserves is then no average of the factors.
+        own = factors[rows == row]
+        growth[row] = np.clip((after[row] - moved[row]) / (before[row] or 1.0), own.min(), own.max())
+    rerun = _RerunByCell(record.rerun, source.cells, factors, shifts, growth, moved)
+    return replace(result, case=record.case, rerun=rerun)
+
+
+@dataclass(frozen=True, eq=False)
+class _RerunByCell:
+    """``growth`` and ``moved`` are what the cells' factors and shifts do to each origin's mean."""
+
+    base: Rerun
+    cells: Cells
+    factors: np.ndarray
+    shifts: np.ndarray
+    growth: np.ndarray
+    moved: np.ndarray
+
+    def one_year(self, periods: int | None) -> OneYear:
+        """Each origin's result grows by the same factor as its reserve."""
+        view = self.base.one_year(periods)
+        results = view.by_origin.to_numpy().T * self.growth[:, None]
+        return OneYear(view.opening_reserve * self.growth + self.moved, results, view.warnings)
+
+    def inspect(self, number: int) -> Draw:
+        draw = self.base.inspect(number)
+        factors, shifts = np.zeros((2, *draw.future.shape))
+        factors[self.cells.row, self.cells.column] = self.factors
+        shifts[self.cells.row, self.cells.column] = self.shifts
+        return replace(draw, future_means=draw.future_means * factors + shifts, future=draw.future * factors + shifts)
+
+    def projected(self, number: int) -> np.ndarray:
+        return _times_cells(self.factors, self.shifts, self.base.projected(number), slice(None))
+
+    def without_the_past(self) -> np.ndarray | None:
+        means = self.base.without_the_past()
+        return None if means is None else _times_cells(self.factors, self.shifts, means, slice(None))
 
 
 def discounted(record: Record, rate: Rate, periods_per_year: int | None) -> Record:
     source, notes = record.flows("Discounting", "The total is exact, and its split by origin is not.")
     times, assumed = source.layout.payment_times(periods_per_year)
-    present = record.with_cells(Transformed(source, partial(_times_cells, discount_factors(rate, times))))
+    factors = discount_factors(rate, times)
+    present = record.with_cells(Transformed(source, partial(_times_cells, factors, np.zeros(1))))
     present = replace(present, latest=None, basis=replace(record.basis, discounted=True))
     what = f"at {rate:.2%}" if isinstance(rate, (int, float)) else "on a curve"
     return present.noting("discounted", what, issue([*notes, *assumed]))

@@ -17,12 +17,13 @@ from glmboot.display import ranges
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import GlmbootWarning, InputError, SimulationError
-from glmboot.results import adjustments, views
+from glmboot.results import adjustments, inflation, views
 from glmboot.results.adjustments import Rate
 from glmboot.results.basis import Basis
+from glmboot.results.capital import cost_of_capital
 from glmboot.results.draw import Draw
 from glmboot.results.one_year import OneYear
-from glmboot.results.record import Record, Rerun
+from glmboot.results.record import OneYearOnly, Record, Rerun
 from glmboot.results.statistics import PERCENTILES, describe, quantile_error, tail_mean
 from glmboot.results.user_draws import record_of_tables
 from glmboot.triangles import Triangle
@@ -334,9 +335,80 @@ class ReserveDistribution(Displayed, Exported):
         periods_per_year : int, optional
             Needed only where the labels do not say how long a period is.
         """
-        if self.basis.discounted:
-            raise InputError("These draws are already discounted. Discount the original distribution instead.")
+        self._require_nominal("Discounting")
         return ReserveDistribution.of(adjustments.discounted(self.record, rate, periods_per_year))
+
+    def inflated(self, rates: Rate, *, periods_per_year: int | None = None) -> ReserveDistribution:
+        """Each payment at the prices of the middle of its period, where ``discounted`` puts it too.
+
+        Factors from a plain triangle already carry its past inflation into the future, so give only the excess over
+        that. For a triangle that was ``deflated`` to today's prices, give the whole rate.
+
+        Parameters
+        ----------
+        rates : float, list, dict or Series
+            One yearly rate, or each year's own: a list for the 1st, 2nd, ... year after the valuation, or by those
+            numbers, or by calendar year. A rate holds until the next one starts. They are not spot rates.
+        periods_per_year : int, optional
+            Needed only where the labels do not say how long a period is.
+
+        Examples
+        --------
+        >>> import glmboot as gb
+        >>> draws = gb.ReserveDistribution([100, 100], by_calendar={2025: [0, 0], 2026: [100, 100]})
+        >>> round(draws.inflated([0.10, 0.0404]).mean, 6)  # 100 x 1.10 x 1.02
+        112.2
+        """
+        self._require_nominal("Inflation")
+        if self.basis.cover != "gross":
+            cause = f"These draws are {self.basis.cover}, and a treaty's limits do not grow with prices."
+            raise InputError(cause, remedy="Inflate the gross draws, and cede those.")
+        return ReserveDistribution.of(inflation.inflated(self.record, rates, periods_per_year))
+
+    def cost_of_capital(
+        self,
+        rate: float,
+        discount: Rate = 0.0,
+        *,
+        capital: float | None = None,
+        level: float = 0.995,
+        periods_per_year: int | None = None,
+    ) -> pd.DataFrame:
+        """The cost-of-capital margin, year by year. The margin is the total of ``present_value``.
+
+        It is ``rate * sum(capital(t) / (1 + r) ** (t + 1))`` over t = 0, 1, ..., where the capital runs off in
+        proportion to the discounted reserve.
+
+        Parameters
+        ----------
+        rate : float
+            The yearly cost of holding capital, such as 0.06.
+        discount : float, list, dict or Series
+            The rate r, or spot rates, as in ``discounted``.
+        capital : float, optional
+            Today's capital. By default it is ``one_year().loss(level)``, or 0 if that is a profit.
+        level : float
+            The probability of that loss.
+        periods_per_year : int, optional
+            Needed only where the labels do not say how long a period is.
+
+        Examples
+        --------
+        >>> import glmboot as gb
+        >>> draws = gb.ReserveDistribution([100, 100], by_calendar={2025: [60, 60], 2026: [40, 40]})
+        >>> draws.cost_of_capital(0.06, capital=50)["present_value"].round(6).tolist()
+        [3.0, 1.2, 4.2]
+        """
+        self._require_nominal("The cost of capital")
+        rate = check_number("rate", rate, 0, 1, ends="[)")
+        if capital is None:
+            capital = max(self.one_year(periods=periods_per_year).loss(level), 0.0)
+        return cost_of_capital(self.record, check_number("capital", capital, 0), rate, discount, periods_per_year)
+
+    def _require_nominal(self, purpose: str) -> None:
+        if self.basis.discounted:
+            cause = f"{purpose} starts from undiscounted payments, and these draws are already discounted."
+            raise InputError(cause, remedy="Use the original distribution instead.")
 
     def floor_at_zero(self, by: Literal["cell", "origin", "total"] = "origin") -> ReserveDistribution:
         """Set negative outcomes to zero. This raises the mean.
@@ -381,7 +453,8 @@ class ReserveDistribution(Displayed, Exported):
         if self.record.rerun is None:
             cause = f"{purpose} works only on the result of bootstrap(fit), unchanged and not loaded from a file."
             raise InputError(cause, remedy="Use that result.")
-        self.record.cells(purpose)
+        if not isinstance(self.record.rerun, OneYearOnly):
+            self.record.cells(purpose)
         return self.record.rerun
 
     def one_year(self, *, periods: int | None = None) -> OneYear:

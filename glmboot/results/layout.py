@@ -12,6 +12,7 @@ from glmboot._core.checks import check_count
 from glmboot.correlation import Cells
 from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError
 from glmboot.triangles import Triangle
+from glmboot.triangles.triangle import parts_of
 
 
 def periods_in_a_year(data: Triangle | Layout, given: int | None, argument: str) -> tuple[int, list[GlmbootWarning]]:
@@ -21,6 +22,13 @@ def periods_in_a_year(data: Triangle | Layout, given: int | None, argument: str)
         return data.periods_per_year, []
     cause = "The labels do not say how long a period is, so it is taken as a year."
     return 1, [AssumptionWarning(cause, remedy=f"Give {argument}, the number of periods in a year, to settle it.")]
+
+
+def _valuation_in_years(triangle: Triangle) -> float | None:
+    timeline = parts_of(triangle).timeline
+    if timeline.start is None or timeline.step is None:
+        return None
+    return round((timeline.moment(triangle.valuation_period) - timeline.step * (1 - triangle.latest_fraction)) / 12, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,8 @@ class Layout:
         Periods from the valuation to the middle of each cell's remaining time. An overdue cell is paid at once.
     triangle : Triangle or None
         None where the cells are not those of one triangle, as in a sum of lines.
+    valuation : float or None
+        Its date in years, as 1998.0 for the end of 1997. None where the periods have no dates.
     """
 
     cells: Cells
@@ -43,6 +53,11 @@ class Layout:
     delays: np.ndarray
     periods_per_year: int | None
     triangle: Triangle | None = None
+    valuation: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.valuation is None and self.triangle is not None:
+            object.__setattr__(self, "valuation", _valuation_in_years(self.triangle))
 
     @classmethod
     def of(cls, triangle: Triangle, cells: Cells) -> Layout:
@@ -56,13 +71,15 @@ class Layout:
     def of_labels(cls, origins: pd.Index, periods: pd.Index) -> Layout:
         """Every origin in every period. The first period starts at the valuation."""
         row, column = np.divmod(np.arange(len(origins) * len(periods)), len(periods))
-        steps, per_year = np.arange(len(periods)), None
+        steps, per_year, valuation = np.arange(len(periods)), None, None
         if isinstance(periods, pd.PeriodIndex):
             steps, per_year = periods.asi8 - periods.asi8.min(), {"Y": 1, "Q": 4, "M": 12}.get(periods.freqstr[0])
+            start = periods.min().start_time
+            valuation = round(start.year + (start.month - 1) / 12, 9)
         elif all(isinstance(label, Integral) and 1900 <= int(label) <= 2300 for label in periods):
-            steps, per_year = periods.to_numpy(int) - min(periods), 1
-        step = steps[column]
-        return cls(Cells(row, column, step, step), origins, periods[np.argsort(steps)], step + 0.5, per_year)
+            steps, per_year, valuation = periods.to_numpy(int) - min(periods), 1, float(min(periods))
+        step, in_order = steps[column], periods[np.argsort(steps)]
+        return cls(Cells(row, column, step, step), origins, in_order, step + 0.5, per_year, valuation=valuation)
 
     def require_triangle(self, purpose: str) -> Triangle:
         if self.triangle is None:

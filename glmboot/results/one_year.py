@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from glmboot.display import ranges
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import GlmbootWarning
-from glmboot.results.statistics import describe
+from glmboot.results.statistics import describe, order_like
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +59,13 @@ class OneYear(Displayed, Exported):
             The probability, such as 0.995.
         """
         return float(np.quantile(-self.total, check_number("level", level, 0, 1)))
+
+    def in_step_with(self, reserves: np.ndarray) -> OneYear:
+        """The same draws, in the order that gives their losses the ranks of these reserves.
+
+        :meta private:
+        """
+        return replace(self, _results=self._results[:, order_like(-self.total, reserves)])
 
     def summary(self) -> pd.DataFrame:
         """The opening reserve, the result's mean and sd, and the 99.5th percentile of the loss."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,9 @@ import pandas as pd
 
 from glmboot._core.checks import check_number
 from glmboot._core.equality import EqualByFields
-from glmboot._core.notes import listing, merged
+from glmboot._core.notes import issue, listing, merged
+from glmboot._core.quiet import quietly
+from glmboot.correlation.cells import summing_matrix
 from glmboot.correlation.matrices import correlation_array
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
@@ -20,6 +22,8 @@ from glmboot.display.table import AnnotatedFrame
 from glmboot.errors import GlmbootWarning, InputError
 from glmboot.results.adjustments import Rate
 from glmboot.results.distribution import ReserveDistribution
+from glmboot.results.one_year import OneYear
+from glmboot.results.record import OneYearOnly
 from glmboot.results.statistics import PERCENTILES
 from glmboot.results.sums import sum_of
 
@@ -60,6 +64,34 @@ def square_root(matrix: np.ndarray) -> np.ndarray:
     return root / np.linalg.norm(root, axis=1, keepdims=True)
 
 
+def allocation_of(losses: pd.DataFrame, level: float) -> pd.DataFrame:
+    """The table of ``Portfolio.allocation``, for the quantiles of any losses with a row a draw and a column a line."""
+    draws = losses.to_numpy()
+    total, alone = draws.sum(axis=1), np.quantile(draws, level, axis=0)
+    benefit = alone.sum() - np.quantile(total, level)
+    if abs(benefit) <= 1e-10 * np.abs(draws).max():  # Lines that move as one leave only rounding.
+        benefit = 0.0
+    spreads = draws.std(axis=0) * total.std()
+    with_total = (total - total.mean()) @ draws / len(total) / np.where(spreads > 0, spreads, 1.0)
+    weights = np.abs(alone) * np.maximum(1 - with_total, 1e-12)
+    shares = benefit * (weights / weights.sum() if weights.any() else 1 / len(weights))
+    rows = np.column_stack([alone, np.broadcast_to(shares, len(alone)), alone - shares])
+    labels = pd.Index([*losses.columns, "total"], name="line", dtype=object, tupleize_cols=False)
+    return AnnotatedFrame(np.vstack([rows, rows.sum(axis=0)]), labels, ["alone", "diversification", "diversified"])
+
+
+def _one_year_of_sum(
+    lines: Mapping[Hashable, ReserveDistribution], rows: Sequence[np.ndarray], labels: pd.Index, periods: int | None
+) -> OneYear:
+    with quietly():
+        views = {name: line.one_year(periods=periods) for name, line in lines.items()}
+    summing = summing_matrix(np.concatenate(rows), len(labels))
+    opening = summing @ np.concatenate([view.opening_reserve for view in views.values()])
+    results = summing @ np.vstack([view.by_origin.to_numpy().T for view in views.values()])
+    notes = issue(merged({name: view.warnings for name, view in views.items()}))
+    return OneYear(pd.Series(opening, labels, name="reserve"), results, notes)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Portfolio(EqualByFields, Displayed, Exported, Mapping[Hashable, ReserveDistribution]):
     """Lines whose draws belong together, row by row. It is a mapping from each line's name to its distribution."""
@@ -88,7 +120,10 @@ class Portfolio(EqualByFields, Displayed, Exported, Mapping[Hashable, ReserveDis
         if discounted := [name for name, line in self.items() if line.basis.discounted]:
             settings["discounted"] = f"in {listing(discounted)}"
         record = sum_of([line.record for line in self.values()], rows, labels)
-        return ReserveDistribution.of(replace(record, settings=settings, warnings=self.warnings, of_lines=of_lines))
+        record = replace(record, settings=settings, warnings=self.warnings, of_lines=of_lines)
+        if all(line.record.rerun is not None for line in self.values()):
+            record = replace(record, rerun=OneYearOnly(partial(_one_year_of_sum, dict(self), rows, labels)))
+        return ReserveDistribution.of(record)
 
     @cached_property
     def combined(self) -> ReserveDistribution:
@@ -123,8 +158,48 @@ class Portfolio(EqualByFields, Displayed, Exported, Mapping[Hashable, ReserveDis
         rate, periods_per_year
             As in ``ReserveDistribution.discounted``.
         """
-        lines = {name: line.discounted(rate, periods_per_year=periods_per_year) for name, line in self.items()}
-        return Portfolio(lines, self.link, tuple(merged({name: line.warnings for name, line in lines.items()})))
+        return self._changed(lambda line: line.discounted(rate, periods_per_year=periods_per_year))
+
+    def inflated(self, rates: Rate, *, periods_per_year: int | None = None) -> Portfolio:
+        """Every line at future prices.
+
+        Parameters
+        ----------
+        rates, periods_per_year
+            As in ``ReserveDistribution.inflated``.
+        """
+        return self._changed(lambda line: line.inflated(rates, periods_per_year=periods_per_year))
+
+    def _changed(self, change: Callable[[ReserveDistribution], ReserveDistribution]) -> Portfolio:
+        lines = {name: change(line) for name, line in self.items()}
+        new = {name: line.warnings[len(self[name].warnings) :] for name, line in lines.items()}
+        return Portfolio(lines, self.link, (*self.warnings, *merged(new)))
+
+    def one_year(self, *, periods: int | None = None) -> OneYear:
+        """The claims development result of the sum, with lines where it would have origins.
+
+        Lines from ``join_lines`` have the same rank correlation in this view as in their reserves.
+
+        Parameters
+        ----------
+        periods : int, optional
+            The diagonals to add to each line, if not a year's.
+        """
+        return self.combined.one_year(periods=periods)
+
+    def allocation(self, level: float = 0.995) -> pd.DataFrame:
+        """Each line's quantile less its mean: ``alone``, its part of the ``diversification``, and ``diversified``.
+
+        The benefit is shared in proportion to ``alone * (1 - c)``, where c is the line's correlation with the total.
+        For normal lines that is Euler's allocation.
+
+        Parameters
+        ----------
+        level : float
+            The probability of those quantiles.
+        """
+        draws = self.by_line
+        return allocation_of(draws - draws.mean(), check_number("level", level, 0, 1))
 
     def diversification(self, level: float = 0.995) -> float:
         """The sum of the lines' quantiles, less the quantile of their sum.

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, NoReturn, Protocol
 
 import numpy as np
 import pandas as pd
 
+from glmboot.correlation.cells import Groups
 from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError, SimulationError
 from glmboot.results.basis import Basis
 from glmboot.results.cell_draws import CellDraws, Margins, Totals
@@ -21,7 +22,7 @@ from glmboot.results.one_year import OneYear
 class Rerun(Protocol):
     """What only the simulation that made the draws can tell."""
 
-    def one_year(self, periods: int | None) -> OneYear: ...
+    def one_year(self, periods: int | None, /) -> OneYear: ...
 
     def inspect(self, number: int) -> Draw: ...
 
@@ -30,6 +31,22 @@ class Rerun(Protocol):
 
     def without_the_past(self) -> np.ndarray | None:
         """Where the future was drawn given the past, the column of cell means before the residuals moved them."""
+
+
+@dataclass(frozen=True)
+class OneYearOnly:
+    """All that can be run again for draws that were reordered or added up."""
+
+    one_year: Callable[[int | None], OneYear]
+
+    def inspect(self, number: int) -> NoReturn:
+        cause = "The steps of a draw are not kept for lines that were joined or added up."
+        raise InputError(cause, remedy="Use the line's own bootstrap.")
+
+    projected = inspect
+
+    def without_the_past(self) -> None:
+        return None
 
 
 class Columns(NamedTuple):
@@ -94,6 +111,19 @@ class Record:
     def has_timing(self) -> bool:
         return self.source is not None or self.known_calendar is not None
 
+    @cached_property
+    def layout(self) -> Layout:
+        """Where the payments stand, found without drawing them again."""
+        return self.flows("Timing the payments", "")[0].layout if self.source is None else self.source.layout
+
+    def expected_payments(self, periods_per_year: int | None) -> tuple[np.ndarray, np.ndarray, list[GlmbootWarning]]:
+        """Years from the valuation, the mean payment at each, and any warning about the length of a period."""
+        times, notes = self.layout.payment_times(periods_per_year)
+        dates, periods = Groups(times), self.layout.cells.by_calendar
+        if self.by_calendar is not None and np.array_equal(dates.index, periods.index):
+            return dates.keys, self.by_calendar.frame().mean().loc[self.layout.periods].to_numpy(), notes
+        return dates.keys, self.flows("Timing the payments", "")[0].collect(dates.index).mean(axis=1), notes
+
     def cells(self, purpose: str) -> CellDraws:
         """The source of every future cell, checked to give the same draws again."""
         if self.source is None:
@@ -122,7 +152,9 @@ class Record:
             )
         (by_origin, origins), (by_calendar, periods) = self.by_origin, self.known_calendar
         cause = "The draws do not say which origin pays when, so each is taken to pay on the pattern of the total."
-        notes: list[GlmbootWarning] = [AssumptionWarning(f"{cause} {consequence}")] * (len(origins) > 1 < len(periods))
+        notes: list[GlmbootWarning] = []
+        if len(origins) > 1 and len(periods) > 1:
+            notes.append(AssumptionWarning(f"{cause} {consequence}"))
         return Margins(Layout.of_labels(origins, periods), by_origin, by_calendar), notes
 
     def with_cells(self, source: CellDraws) -> Record:

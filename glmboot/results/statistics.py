@@ -34,6 +34,11 @@ def quantile_error(draws: np.ndarray, q: float) -> float:
     return float(np.ptp(np.quantile(draws, [low, high])) * step / (high - low) / 2)
 
 
+def order_like(draws: np.ndarray, model: np.ndarray) -> np.ndarray:
+    """The order of ``draws`` that gives them the ranks of ``model``."""
+    return np.argsort(draws, kind="stable")[np.argsort(model, kind="stable").argsort()]
+
+
 def describe(
     series: Sequence[np.ndarray],
     labels: Sequence[object],

@@ -38,7 +38,7 @@ def save(result: object, path: FilePath) -> None:
     ...     gb.load(pathlib.Path(folder, "raa.glmboot")) == triangle
     True
     """
-    with written_atomically(path) as file:
+    with written_atomically(path, "saved result") as file:
         archive.write(result, file)
 
 

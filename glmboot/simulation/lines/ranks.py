@@ -14,13 +14,16 @@ from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError, Shrink
 from glmboot.results.adjustments import reordered
 from glmboot.results.distribution import ReserveDistribution
 from glmboot.results.portfolio import Portfolio, between_lines, named_lines, square_root
+from glmboot.results.statistics import order_like
 
+BETWEEN_LINES = 0.25
+"""The rank correlation between a company's lines at which the ranges of real totals held."""
 _MISS_WORTH_A_WARNING = 0.05
 
 
 def join_lines(
     distributions: Mapping[Any, ReserveDistribution] | Sequence[ReserveDistribution],
-    correlation: float | Table,
+    correlation: float | Table = BETWEEN_LINES,
     *,
     rng: Seed = None,
 ) -> Portfolio:
@@ -31,7 +34,8 @@ def join_lines(
     distributions : dict or list of ReserveDistribution
         With equal numbers of draws.
     correlation : float or matrix
-        Spearman's correlation between the lines, reached through a Gaussian copula.
+        Spearman's correlation between the lines, reached through a Gaussian copula. The default is the one at which
+        the calibrated ranges of companies' totals held in the back-test.
     rng : int, SeedSequence or Generator, optional
 
     Returns
@@ -62,9 +66,7 @@ def join_lines(
     uncorrelated = np.linalg.solve(np.linalg.cholesky(np.cov(normals)), normals)
     scores = square_root(2 * np.sin(np.pi * target / 6)) @ uncorrelated
     joined = {
-        name: ReserveDistribution.of(
-            reordered(line.record, np.argsort(line.total, kind="stable")[score.argsort().argsort()])
-        )
+        name: ReserveDistribution.of(reordered(line.record, order_like(line.total, score)))
         for (name, line), score in zip(lines.items(), scores, strict=True)
     }
     reached = Portfolio(joined, "rank", ()).rank_correlation.to_numpy()
