@@ -16,7 +16,7 @@ from glmboot.correlation import STRUCTURES
 from glmboot.display.summary import Summary
 from glmboot.errors import InputError
 from glmboot.reporting.analysis import REMEDIES_IN_PYTHON, Analysis
-from glmboot.reporting.documents.outputs import check_target
+from glmboot.reporting.documents.reported import check_target
 from glmboot.reporting.settings.inputs import paired
 from glmboot.simulation.comparing.table import DEFAULT_STRUCTURES
 from glmboot.triangles.timeline import GRAINS
@@ -163,7 +163,7 @@ def run(arguments: argparse.Namespace) -> str:
     check_count("n_sims", arguments.n_sims, 2)
     check_count("seed", arguments.seed, 0)
     if arguments.html:
-        check_target(arguments.html, "report")
+        check_target(arguments.html, "web page")
     read_with: list[gb.GlmbootWarning] = []
     inputs = paired(_prepared(arguments, read_with), _incurred(arguments, read_with))
     structures = [each for name in arguments.structures for each in (DEFAULT_STRUCTURES if name == "all" else [name])]

@@ -26,6 +26,14 @@ _SPELLINGS = {
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 
 
+class IncompleteError(Exception):
+    """A command ran to its end, with this output, and must still fail for this reason."""
+
+    def __init__(self, output: str, reason: str) -> None:
+        super().__init__(output, reason)
+        self.output, self.reason = output, reason
+
+
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
@@ -43,7 +51,7 @@ def with_flags(note: GlmbootError | GlmbootWarning, arguments: Namespace) -> str
         def replacement(found: re.Match[str]) -> str:
             if found["own"] or found["name"] not in names:
                 return found[0] if found["own"] else spellings.get(found[0], found[0])
-            return flag(found["name"]) + " " * bool(found["value"])
+            return flag(found["name"]) + (" " if found["value"] else "")
 
         ways = [f"(?P<own>{'|'.join([_QUOTED, *map(re.escape, own)])})", *map(re.escape, spellings)]
         return re.sub("|".join([*ways, r"(?<![(\w/])(?P<name>\w+)=(?=(?P<value>[\w'\"-])?)"]), replacement, text)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import glmboot
 from glmboot._core.quiet import quietly
 from glmboot.cli import analyse, backtest, review
-from glmboot.cli.flags import with_flags
+from glmboot.cli.flags import IncompleteError, with_flags
 from glmboot.errors import GlmbootError
 
 _COMMANDS = {
@@ -33,12 +33,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The exit status is 0, or 2 when the input is at fault."""
-    arguments = _parser().parse_args(argv)
+    """Run a command. The exit status is 0, 2 when the input is at fault, or 1 when ``--strict`` finds a failure."""
+    arguments, status = _parser().parse_args(argv), 0
     try:
         # Every command prints its warnings with its results.
         with quietly():
             output = arguments.run(arguments)
+    except IncompleteError as error:
+        print(f"glmboot: {error.reason}", file=sys.stderr)
+        output, status = error.output, 1
     except GlmbootError as error:
         # A review's options are keys of its file, and are written there as in Python.
         print(f"glmboot: {error if arguments.run is review.run else with_flags(error, arguments)}", file=sys.stderr)
@@ -54,4 +57,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader, such as `head`, has gone; Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    return status

@@ -17,6 +17,7 @@ from glmboot.display.table import AnnotatedFrame
 from glmboot.errors import GlmbootWarning
 from glmboot.reporting.settings.inputs import Inputs
 from glmboot.results import ReserveDistribution
+from glmboot.results.one_year import OneYear
 from glmboot.triangles import Triangle
 from glmboot.triangles.triangle import parts_of
 
@@ -47,6 +48,9 @@ class Findings(EqualByFields):
     actual_vs_expected: pd.DataFrame | None
     changes: pd.DataFrame | None
     warnings: tuple[GlmbootWarning, ...]
+    actual_vs_expected_incurred: pd.DataFrame | None = None
+    one_year: OneYear | None = None
+    capital: pd.DataFrame | None = None
 
     @property
     def valuation(self) -> str:
@@ -62,6 +66,11 @@ class Findings(EqualByFields):
     def present_value(self) -> float | None:
         """The reserve after discounting, if the settings give a rate."""
         return None if self.present_values is None else float(self.cash_flows["present_value"].iloc[-1])
+
+    @property
+    def margin(self) -> float | None:
+        """The cost-of-capital margin, if the settings have a ``[capital]`` table."""
+        return None if self.capital is None else float(self.capital["present_value"].iloc[-1])
 
     @property
     def risk_adjustment(self) -> float:

@@ -22,9 +22,9 @@ from glmboot.reporting.documents.reported import Reported
 from glmboot.reporting.estimates import SELECTED, Estimates
 from glmboot.reporting.exhibits import workings
 from glmboot.reporting.exhibits.answer import NOT_CALIBRATED, Answer, headed
+from glmboot.reporting.line_review import Review, reviewed
 from glmboot.reporting.settings.file import Settings, listed
 from glmboot.reporting.settings.inputs import Inputs, led_by, name_of
-from glmboot.reporting.single import Review, reviewed
 from glmboot.results import ReserveDistribution
 from glmboot.results.storage import storable
 from glmboot.simulation import join_lines

@@ -6,10 +6,10 @@ from glmboot._core.checks import check_flag
 from glmboot._core.notes import issue
 from glmboot._core.types import FilePath
 from glmboot.errors import InputError
+from glmboot.reporting.line_review import Review, reviewed
 from glmboot.reporting.portfolio import PortfolioReview, reviewed_each
 from glmboot.reporting.settings.file import Settings
 from glmboot.reporting.settings.inputs import read_many, read_one
-from glmboot.reporting.single import Review, reviewed
 from glmboot.results.storage import load
 from glmboot.validation.running import ExecutorLike
 
@@ -53,7 +53,11 @@ def review(
         if previous is not None or "previous" in settings:
             remedy = "Roll each triangle forward, with review_of(key).roll_forward(paid)."
             raise InputError("A portfolio cannot be rolled forward as a whole.", remedy=remedy, argument="previous")
-        return reviewed_each(settings, read_many(settings), executor, workers, check_flag("progress", progress))
+        books = read_many(settings)
+        if settings["n_sims"] <= len(books):
+            cause = f"{settings['n_sims']:,} draws are too few to join {len(books):,} triangles."
+            raise (settings.place / "n_sims").error(cause, "Give more draws than there are triangles.")
+        return reviewed_each(settings, books, executor, workers, check_flag("progress", progress))
     if previous is None and "previous" in settings:
         with (settings.place / "previous").blamed():
             previous = load(settings.path(settings["previous"]), Review)

@@ -6,6 +6,7 @@ import math
 import textwrap
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
@@ -26,11 +27,15 @@ class Format:
             return value if isinstance(value, str) else ""
         number = float(value) * (100 if self.percent else 1)  # type: ignore[arg-type]
         # Adding zero turns a rounded -0 into 0.
-        return f"{round(number, self.decimals) + 0.0:,.{self.decimals}f}{'%' * self.percent}"
+        return f"{round(number, self.decimals) + 0.0:,.{self.decimals}f}{self._sign}"
+
+    @property
+    def _sign(self) -> str:
+        return "%" if self.percent else ""
 
     @property
     def excel(self) -> str:
-        return "#,##0" + f".{'0' * self.decimals}" * bool(self.decimals) + "%" * self.percent
+        return f"#,##{0:.{self.decimals}f}{self._sign}"
 
     @classmethod
     def for_amounts(cls, typical: float) -> Format:
@@ -47,6 +52,10 @@ class Tag(NamedTuple):
 
     text: str
     tested: bool = False
+
+    @property
+    def style(self) -> str:
+        return "tag tested" if self.tested else "tag"
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,15 +118,21 @@ class KeyFigure(NamedTuple):
 
 
 class Section(NamedTuple):
-    """``detail`` marks what only a page or a workbook shows."""
+    """``detail`` marks what only a page or a workbook shows, and ``costly`` makes further parts just for those."""
 
     heading: str
     parts: Sequence[str | Table | Picture]
     detail: bool = False
+    costly: Callable[[], Sequence[str | Table | Picture]] = tuple
+
+    def completed(self) -> Section:
+        return Section(self.heading, [*self.parts, *self.costly()], self.detail)
 
 
 @dataclass(frozen=True, eq=False)
 class Document:
+    """``chapters`` are whole documents that follow this one on a page and in a workbook."""
+
     title: str
     subtitle: str
     headline: str
@@ -125,9 +140,14 @@ class Document:
     key_figures: Sequence[KeyFigure]
     amounts: Format
     sections: Sequence[Section]
+    chapters: Sequence[Document] = ()
+
+    @cached_property
+    def whole_sections(self) -> list[Section]:
+        return [section.completed() for section in self.sections]
 
     def tables(self) -> Iterator[Table]:
-        return (part for section in self.sections for part in section.parts if isinstance(part, Table))
+        return (part for section in self.whole_sections for part in section.parts if isinstance(part, Table))
 
     def written(self, figure: KeyFigure) -> str:
         return " to ".join(map(self.amounts, figure.values))

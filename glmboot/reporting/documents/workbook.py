@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from glmboot.reporting.documents.document import Document, Format, Table
-from glmboot.reporting.documents.outputs import WORKBOOK_MARK
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
 
+# A spreadsheet program drops this comment of the zip file when it saves, which tells an edited workbook from ours.
+MARK = b"written by glmboot"
 _NAVY, _PALE, _GREY, _BLUE = "17365D", "E8EEF6", "666666", "0B57D0"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_HEADINGS_ROW, _WIDEST = 4, 90
+_HEADINGS_ROW, _WIDEST, _LONGEST_NAME = 4, 90, 31
 
 
 def _put(sheet: Worksheet, row: int, column: int, value: object, form: Format | None = None, **font: Any) -> Any:
@@ -73,7 +74,7 @@ def _summary(sheet: Worksheet, document: Document) -> None:
         _put(sheet, row, 4, figure.tag.text, color=_GREY, italic=True).alignment = Alignment(
             indent=1, horizontal="left"
         )
-    remarks = [part for section in document.sections for part in section.parts if isinstance(part, str)]
+    remarks = [part for section in document.whole_sections for part in section.parts if isinstance(part, str)]
     for row, words in enumerate([*document.caveats, *remarks], start=7 + len(document.key_figures)):
         _paragraph(sheet, row, words, widths, color=_GREY)
 
@@ -123,11 +124,14 @@ def render(document: Document) -> bytes:
     from openpyxl import Workbook
 
     book, saved = Workbook(), io.BytesIO()
-    book.properties.creator, book.active.title = "glmboot", "Summary"
-    _summary(book.active, document)
-    for table in document.tables():
-        _table(book.create_sheet(table.sheet), table, f"{document.title}. {document.subtitle}")
+    book.properties.creator = "glmboot"
+    book.remove(book.active)
+    for number, part in enumerate([document, *document.chapters]):
+        prefix = f"{number} " if number else ""
+        _summary(book.create_sheet(f"{prefix}Summary"), part)
+        for table in part.tables():
+            _table(book.create_sheet(f"{prefix}{table.sheet}"[:_LONGEST_NAME]), table, f"{part.title}. {part.subtitle}")
     book.save(saved)
     with zipfile.ZipFile(saved, "a") as archive:
-        archive.comment = WORKBOOK_MARK
+        archive.comment = MARK
     return saved.getvalue()

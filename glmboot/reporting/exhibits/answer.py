@@ -110,7 +110,7 @@ class Answer:
         if present_values is not None:
             columns["Present value"] = np.quantile(present_values, wanted)
         frame = pd.DataFrame(columns, pd.Index(percent_labels(wanted), name="Percentile"))
-        marks = {(row, len(columns)): "tag" + " tested" * tag.tested for row, tag in enumerate(tags)}
+        marks = {(row, len(columns)): tag.style for row, tag in enumerate(tags)}
         frame["Tested on real outcomes"] = [tag.text for tag in tags]
         return Table("Percentiles", "Percentiles of the total reserve", frame, self.amounts, marks=marks)
 

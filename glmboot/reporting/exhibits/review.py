@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -26,9 +27,8 @@ def document_of(found: Findings) -> Document:
     figures.append(KeyFigure(name, (found.risk_adjustment,), answer.tag(chosen["risk_percentile"])))
     triangles = {"paid": found.paid} | ({} if found.incurred is None else {"incurred": found.incurred})
     ratios = [workings.link_ratios(name, x, found.factors.loc[name], settings[name]) for name, x in triangles.items()]
-    checks = workings.diagnostics(found.paid, amounts, model_options(settings))
-    if found.structures is not None:
-        checks.insert(0, workings.structures(found.structures, found.verdict, amounts))
+    structures = [] if found.structures is None else [workings.structures(found.structures, found.verdict, amounts)]
+    diagnostics = partial(workings.diagnostics, found.paid, amounts, model_options(settings))
     scope = "The reserve is the unpaid amount, before discounting. Paid methods stop at the last period, or its tail."
     sections = [
         Section("", [answer.by_origin(found.by_origin, scope)]),
@@ -37,7 +37,7 @@ def document_of(found: Findings) -> Document:
         Section("Methods", list(_methods(found, amounts))),
         Section("Link ratios and selections", ratios, detail=True),
         Section("Cash flows", [_cash_flows(found, amounts)]),
-        Section("Structures and diagnostics", checks, detail=True),
+        Section("Structures and diagnostics", structures, detail=True, costly=diagnostics),
         Section("Data", [workings.amounts_to_date(name, x, amounts) for name, x in triangles.items()], detail=True),
         *workings.closing(found.warnings, [("file", found.source), *listed(settings), *found.versions.items()]),
     ]

@@ -13,7 +13,7 @@ from glmboot._core.types import FilePath
 from glmboot.datasets.schedule_p_squares import LINES
 from glmboot.errors import InputError
 from glmboot.reporting.settings.keys import MEASURES, READING, REVIEW
-from glmboot.reporting.settings.schema import Place, lines_of_keys
+from glmboot.reporting.settings.schema import Place, lines_of_keys, without_notes
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -42,7 +42,10 @@ class Settings:
 
     @classmethod
     def checked(cls, document: object, place: Place) -> Settings:
+        document, notes = without_notes(document, place)
         values = REVIEW(document, place)
+        if notes:
+            values["notes"] = values.get("notes", {}) | notes
         for measure in MEASURES:
             if measure in values:
                 _check_source(values[measure], place / measure)
@@ -61,27 +64,37 @@ class Settings:
 
     @classmethod
     def read(cls, path: FilePath) -> Settings:
-        if not isinstance(path, (str, os.PathLike)):
-            raise InputError(f"path is a {type(path).__name__}.", remedy="Give the path of a settings file.")
-        place = Place(os.path.expanduser(path), {})
-        try:
-            with open(place.file, "rb") as file:
-                content = file.read(_MOST_BYTES + 1)
-        except (OSError, ValueError) as error:
-            reason = getattr(error, "strerror", error)
-            raise place.error(f"The settings cannot be read: {reason}.", "Give the path of a TOML file.") from error
-        if len(content) > _MOST_BYTES:
-            raise place.error("The file is too large to be settings.", "Give the path of a TOML file.")
-        try:
-            source = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-            document = tomllib.loads(source)
-        except UnicodeDecodeError as error:
-            line = content.count(b"\n", 0, error.start) + 1
-            raise place.error(f"Line {line} is not UTF-8 text.", "Give a TOML file, saved as UTF-8.") from error
-        except (ValueError, RecursionError) as error:
-            remedy = "Put text in quotes, give each key once, and write folders with / between them."
-            raise place.error(f"This is not valid TOML: {error}.", remedy) from error
-        return cls.checked(document, Place(place.file, lines_of_keys(source)))
+        return cls.checked(*read_toml(path))
+
+
+def read_toml(path: FilePath) -> tuple[dict[str, Any], Place]:
+    if not isinstance(path, (str, os.PathLike)):
+        raise InputError(f"path is a {type(path).__name__}.", remedy="Give the path of a settings file.")
+    place = Place(os.path.expanduser(path), {})
+    try:
+        with open(place.file, "rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise place.error(f"The settings cannot be read: {reason}.", "Give the path of a TOML file.") from error
+    if len(content) > _MOST_BYTES:
+        raise place.error("The file is too large to be settings.", "Give the path of a TOML file.")
+    try:
+        source = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        document = tomllib.loads(source)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise place.error(f"Line {line} is not UTF-8 text.", "Give a TOML file, saved as UTF-8.") from error
+    except (ValueError, RecursionError) as error:
+        remedy = "Put text in quotes, give each key once, and write folders with / between them, not a backslash."
+        raise place.error(f"This is not valid TOML: {error}.", remedy) from error
+    return document, Place(place.file, lines_of_keys(source))
+
+
+def discount_rate(values: Mapping[str, Any]) -> Any:
+    """The rate as ``discounted`` takes it, or 0 if the settings give none."""
+    rate = values.get("discount", {}).get("rate", 0.0)
+    return {float(years): spot for years, spot in rate.items()} if isinstance(rate, dict) else rate
 
 
 def _check_source(triangle: Mapping[str, Any], place: Place) -> None:
@@ -96,6 +109,8 @@ def _check_source(triangle: Mapping[str, Any], place: Place) -> None:
 def listed(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Each setting's dotted key, and its value much as the file writes it."""
     for key, value in values.items():
+        if key == "notes":
+            continue
         if isinstance(value, dict) and not prefix:
             yield from listed(value, f"{key}.")
         elif key == "methods":
@@ -110,6 +125,6 @@ def _written(value: object) -> str:
         return ", ".join(f"{key} = {_written(each)}" for key, each in value.items()) or "fitted"
     if isinstance(value, list):
         return f"[{', '.join(map(_written, value))}]"
-    return (
-        f"{value:.12g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -7,7 +7,19 @@ from typing import Any
 from glmboot.correlation import STRUCTURES
 from glmboot.datasets import SOURCES
 from glmboot.datasets.schedule_p_squares import LINES
-from glmboot.reporting.settings.schema import Check, Place, by_label, choice, flag, label, list_of, number, table, text
+from glmboot.reporting.settings.schema import (
+    Check,
+    Place,
+    by_label,
+    choice,
+    file_name,
+    flag,
+    label,
+    list_of,
+    number,
+    table,
+    text,
+)
 from glmboot.triangles.timeline import GRAINS
 
 MEASURES = ("paid", "incurred")
@@ -44,8 +56,7 @@ def _tail(value: object, place: Place) -> dict[str, Any]:
     if isinstance(value, str):
         choice("fitted")(value, place)
         return {}
-    fields = {"factor": _FACTOR, "sd": number(0), "periods": number(1, 400, whole=True), "start": label}
-    return table(fields)(value, place) if isinstance(value, dict) else {"factor": _FACTOR(value, place)}
+    return TAIL(value, place) if isinstance(value, dict) else {"factor": _FACTOR(value, place)}
 
 
 def _rate(value: object, place: Place) -> Any:
@@ -57,6 +68,7 @@ def _rate(value: object, place: Place) -> Any:
 
 
 _FACTOR, _PROBABILITY, _RATIO = number(0, inside=True), number(0, 1, inside=True), by_label(number(0, 10))
+TAIL = table({"factor": _FACTOR, "sd": number(0), "periods": number(1, 400, whole=True), "start": label})
 _CELLS = list_of(list_of(label, "[origin, development]", length=2), "[[origin, development], ...]")
 _FILE: dict[str, Check] = {"sheet": label, "encoding": text, "delimiter": text, "decimal": choice(".", ",")}
 READING: dict[str, Check] = {
@@ -87,7 +99,8 @@ SELECTIONS: dict[str, Check] = {
     "factors": by_label(_FACTOR, single=False),
 }
 _TRIANGLE = table(
-    {"file": text, "dataset": choice(*SOURCES, *LINES), "exclude": _CELLS, "tail": _tail, **SELECTIONS, **READING}
+    {"file": file_name, "dataset": choice(*SOURCES, *LINES), "exclude": _CELLS, "tail": _tail, **SELECTIONS, **READING},
+    may_be_empty=["tail"],
 )
 _ANY_METHOD: dict[str, Check] = {"name": text, "weight": by_label(number(0, 1))}
 _METHODS: dict[str, dict[str, Check]] = {
@@ -110,42 +123,54 @@ def _method(value: object, place: Place) -> dict[str, Any]:
     return table({"method": kind, **_ANY_METHOD, **own}, required=own.keys() & {"loss_ratio"})(value, place)
 
 
+def _notes(value: object, place: Place) -> dict[str, str]:
+    if not isinstance(value, dict):
+        raise place.not_valid(value, 'Write note = "..." in the table that it explains.')
+    return {key: text(each, place / key) for key, each in value.items()}
+
+
+DEFAULT_STRUCTURES = ["ar1", "calendar"]
+FIELDS: dict[str, Check] = {
+    "title": text,
+    "unit": text,
+    "seed": number(0, 2**63, whole=True),
+    "n_sims": number(100, whole=True),
+    "at": label,
+    "to_grain": choice(*GRAINS),
+    "previous": file_name,
+    "paid": _TRIANGLE,
+    "incurred": _TRIANGLE,
+    "premium": table({"file": file_name, "origin": text, "value": text, **_FILE}, required=["file"]),
+    "methods": list_of(_method, "[[methods]], with two pairs of brackets, above each method"),
+    "ultimates": by_label(number(0), single=False),
+    "range": table(
+        {
+            "model": choice("calibrated", "odp"),
+            "level": _PROBABILITY,
+            "percentiles": list_of(_PROBABILITY, "[0.5, 0.75, 0.995]"),
+            "risk_percentile": _PROBABILITY,
+        },
+        model="calibrated",
+        level=0.9,
+        percentiles=[0.05, 0.25, 0.5, 0.75, 0.95, 0.995],
+        risk_percentile=0.75,
+    ),
+    "discount": table({"rate": _rate}, required=["rate"]),
+    "capital": table({"rate": number(0, 1, inside=True), "level": _PROBABILITY}, required=["rate"], level=0.995),
+    "model": table(
+        {"structures": list_of(_structure, '["ar1", "calendar"]'), "formula": _formula, "power": number(1, 2)},
+        may_be_empty=["structures"],
+        structures=DEFAULT_STRUCTURES,
+        formula="origin + development",
+        power=1,
+    ),
+    "portfolio": table({"keys": list_of(text, '["line", "state"]'), "correlation": number(0, 1)}, correlation=0.25),
+    "notes": _notes,
+}
 REVIEW = table(
-    {
-        "title": text,
-        "unit": text,
-        "seed": number(0, 2**63, whole=True),
-        "n_sims": number(100, whole=True),
-        "at": label,
-        "to_grain": choice(*GRAINS),
-        "previous": text,
-        "paid": _TRIANGLE,
-        "incurred": _TRIANGLE,
-        "premium": table({"file": text, "origin": text, "value": text, **_FILE}, required=["file"]),
-        "methods": list_of(_method, "[[methods]], with two pairs of brackets, above each method"),
-        "ultimates": by_label(number(0), single=False),
-        "range": table(
-            {
-                "model": choice("calibrated", "odp"),
-                "level": _PROBABILITY,
-                "percentiles": list_of(_PROBABILITY, "[0.5, 0.75, 0.995]"),
-                "risk_percentile": _PROBABILITY,
-            },
-            model="calibrated",
-            level=0.9,
-            percentiles=[0.05, 0.25, 0.5, 0.75, 0.95, 0.995],
-            risk_percentile=0.75,
-        ),
-        "discount": table({"rate": _rate}, required=["rate"]),
-        "model": table(
-            {"structures": list_of(_structure, '["ar1", "calendar"]'), "formula": _formula, "power": number(1, 2)},
-            structures=["ar1", "calendar"],
-            formula="origin + development",
-            power=1,
-        ),
-        "portfolio": table({"keys": list_of(text, '["line", "state"]'), "correlation": number(0, 1)}, correlation=0.25),
-    },
+    FIELDS,
     required=["paid"],
+    may_be_empty=["portfolio"],
     title="Reserve review",
     seed=1,
     n_sims=10_000,

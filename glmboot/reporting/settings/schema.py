@@ -14,20 +14,22 @@ from typing import Any, TypeAlias
 from glmboot._core.notes import listing
 from glmboot.errors import GlmbootError, InputError
 
-Path: TypeAlias = tuple[str | int, ...]
+KeyPath: TypeAlias = tuple[str | int, ...]
+_DEEPEST = 6
+_ESCAPES = {"\t": "a tab", "\n": "a line break", "\r": "a line break", "\b": "a backspace", "\f": "a form feed"}
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 _LINE = re.compile(rf"\s*(?:(?P<brackets>\[\[?)\s*(?P<table>{_DOTTED})\s*\]\]?\s*(?:#.*)?$|(?P<key>{_DOTTED})\s*=)")
 
 
-def lines_of_keys(text: str) -> dict[Path, int]:
+def lines_of_keys(text: str) -> dict[KeyPath, int]:
     """The line on which each table and key starts, which the TOML parser does not keep."""
-    lines: dict[Path, int] = {}
-    table: Path = ()
+    lines: dict[KeyPath, int] = {}
+    table: KeyPath = ()
     for number, line in enumerate(text.split("\n"), start=1):
         if not (found := _LINE.match(line)):
             continue
-        path: Path = tuple(part.strip("\"'") for part in re.findall(_KEY, found["table"] or found["key"]))
+        path: KeyPath = tuple(part.strip("\"'") for part in re.findall(_KEY, found["table"] or found["key"]))
         if found["key"]:
             path = (*table, *path)
         elif found["brackets"] == "[[":
@@ -45,8 +47,8 @@ class Place:
     """Where a value stands. ``place / "paid" / "tail"`` goes further in."""
 
     file: str
-    lines: Mapping[Path, int]
-    path: Path = ()
+    lines: Mapping[KeyPath, int]
+    path: KeyPath = ()
 
     def __truediv__(self, key: str | int) -> Place:
         return replace(self, path=(*self.path, key))
@@ -101,6 +103,15 @@ def text(value: object, place: Place) -> str:
     return value
 
 
+def file_name(value: object, place: Place) -> str:
+    """In double quotes TOML takes a backslash for an escape, which spoils a Windows path."""
+    for character, name in _ESCAPES.items():
+        if character in text(value, place):
+            cause = f"The path {value!r} holds {name}, since a backslash in double quotes starts an escape."
+            raise place.error(cause, "Write folders with / between them, or put the path in single quotes.")
+    return text(value, place)
+
+
 def flag(value: object, place: Place) -> bool:
     if not isinstance(value, bool):
         raise place.not_valid(value, "Give true or false, without quotes.")
@@ -126,7 +137,7 @@ def choice(*choices: str) -> Check:
 
 def number(low: float, high: float = 1e18, *, whole: bool = False, inside: bool = False) -> Check:
     """A number from ``low`` to ``high``, or strictly between them if ``inside``."""
-    wanted = f"Give a {'whole ' * whole}number {'above' if inside else 'from'} {low:,}"
+    wanted = f"Give a {'whole number' if whole else 'number'} {'above' if inside else 'from'} {low:,}"
     wanted += "." if high == 1e18 else f" {'and below' if inside else 'to'} {high:,}."
 
     def fits(value: float) -> bool:
@@ -135,7 +146,7 @@ def number(low: float, high: float = 1e18, *, whole: bool = False, inside: bool 
     def check(value: object, place: Place) -> float:
         if isinstance(value, bool) or not isinstance(value, (int, float)):
             quoted = isinstance(value, str) and re.fullmatch(r"-?[\d.]+", value)
-            raise place.not_valid(value, wanted + " Write it without quotes." * bool(quoted))
+            raise place.not_valid(value, f"{wanted} Write it without quotes." if quoted else wanted)
         if fits(value):
             return int(value) if whole else float(value)
         if not whole and high <= 10 and 1 <= value <= 1000 and fits(value / 100):
@@ -170,17 +181,50 @@ def by_label(item: Check, *, single: bool = True) -> Check:
     return check
 
 
-def table(fields: Mapping[str, Check], *, required: Collection[str] = (), **defaults: object) -> Check:
-    def check(value: object, place: Place) -> dict[str, Any]:
-        if not isinstance(value, dict):
-            raise place.not_valid(value, f"Give a table, [{place.key}], with keys such as {listing(fields, 4)}.")
-        for key in value:
-            if key not in fields:
-                raise (place / key).error("This key is not known here.", nearest(key, fields))
-        for key in required:
-            if key not in value:
-                raise place.error(f"{key!r} is missing.", "Add it.")
-        given = defaults | value
-        return {key: each(given[key], place / key) for key, each in fields.items() if key in given}
+@dataclass(frozen=True)
+class TableCheck:
+    """The check of a table. An empty value is the same as none, except under the keys in ``may_be_empty``."""
 
-    return check
+    fields: Mapping[str, Check]
+    required: Collection[str]
+    may_be_empty: Collection[str]
+    defaults: dict[str, object]
+
+    def __call__(self, value: object, place: Place) -> dict[str, Any]:
+        if not isinstance(value, dict):
+            keys = listing(self.fields, 4)
+            raise place.not_valid(value, f"Give a table, [{place.key}], with keys such as {keys}.")
+        for key in value:
+            if key not in self.fields:
+                raise (place / key).error("This key is not known here.", nearest(key, self.fields))
+        given = self.defaults | {
+            key: each for key, each in value.items() if each not in ([], {}, "") or key in self.may_be_empty
+        }
+        for key in self.required:
+            if key not in given:
+                raise place.error(f"{key!r} is missing.", "Add it.")
+        return {key: check(given[key], place / key) for key, check in self.fields.items() if key in given}
+
+
+def table(
+    fields: Mapping[str, Check], *, required: Collection[str] = (), may_be_empty: Collection[str] = (), **defaults: Any
+) -> TableCheck:
+    return TableCheck(fields, required, may_be_empty, defaults)
+
+
+def without_notes(document: object, place: Place) -> tuple[Any, dict[str, str]]:
+    """Any table may hold a ``note``, and any value may be ``{ value = ..., note = "..." }``. Notes come by key."""
+    notes: dict[str, str] = {}
+
+    def plain(value: object, place: Place) -> Any:
+        if isinstance(value, list):
+            return [plain(each, place / position) for position, each in enumerate(value)]
+        if not isinstance(value, dict) or len(place.path) > _DEEPEST:
+            return value
+        if value.get("note", "") != "":
+            notes[place.key] = text(value["note"], place / "note")
+        if value.keys() == {"value", "note"}:
+            return plain(value["value"], place)
+        return {key: plain(each, place / key) for key, each in value.items() if key != "note"}
+
+    return plain(document, place), notes

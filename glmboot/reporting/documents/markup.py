@@ -1,4 +1,4 @@
-"""A document as one self-contained HTML page, with no script and nothing fetched."""
+"""A document as HTML, for a page or a notebook."""
 
 from __future__ import annotations
 
@@ -10,23 +10,27 @@ from html import escape
 
 import pandas as pd
 
-from glmboot.display.page import whole_page
+from glmboot.display.page import STYLE, whole_page
 from glmboot.reporting.documents.document import Document, Picture, Section, Table, Tag
-from glmboot.reporting.documents.style import PAGE, SHARED
 
 # What fits across an upright sheet of A4.
 _CHARACTERS_ACROSS = 128
 _MOST_ROWS_KEPT_TOGETHER, _LONGEST_WHOLE_WORD = 24, 28
 
 
+def _classes(**wanted: bool) -> str:
+    names = " ".join(name for name, is_wanted in wanted.items() if is_wanted)
+    return f' class="{names}"' if names else ""
+
+
 def _tag(tag: Tag) -> str:
-    return f'<span class="tag{" tested" * tag.tested}">{escape(tag.text)}</span>'
+    return f'<span class="{tag.style}">{escape(tag.text)}</span>'
 
 
 def _heading(words: str, scope: str, is_text: bool, after: str = "") -> str:
     """Only a word too long for any column may be broken."""
     long = max(map(len, words.split()), default=0) > _LONGEST_WHOLE_WORD
-    return f'<th scope="{scope}" class="{"text" * is_text}{" long" * long}">{escape(words)}{after}</th>'
+    return f'<th scope="{scope}"{_classes(text=is_text, long=long)}>{escape(words)}{after}</th>'
 
 
 def _blocks(table: Table, written: pd.DataFrame) -> Iterator[range]:
@@ -53,9 +57,9 @@ def _grid(table: Table, written: pd.DataFrame, columns: range) -> str:
     for row, label in enumerate(written.index):
         if columns.start and not any(cells[row, columns.start : columns.stop]):
             continue
-        line = [f'<tr class="{"strong" * (row in table.strong)}">', _heading(label, "row", True)]
+        line = [f"<tr{_classes(strong=row in table.strong)}>", _heading(label, "row", True)]
         for column in columns:
-            mark, words = table.marks.get((row, column), "text" * is_text[column]), escape(cells[row, column])
+            mark, words = table.marks.get((row, column), "text" if is_text[column] else ""), escape(cells[row, column])
             if mark in ("tag", "tag tested"):
                 mark, words = "text", f'<span class="{mark}">{words}</span>'
             line.append(f'<td class="{mark}">{words}</td>' if mark else f"<td>{words}</td>")
@@ -68,7 +72,7 @@ def _table(table: Table) -> str:
     grids = [_grid(table, written, columns) for columns in _blocks(table, written)]
     note = f'<p class="note">{escape(table.note)}</p>' if table.note else ""
     whole = len(grids) * len(written) <= _MOST_ROWS_KEPT_TOGETHER
-    return f'<div class="exhibit{" whole" * whole}"><h3>{escape(table.title)}</h3>\n{"".join(grids)}{note}</div>'
+    return f"<div{_classes(exhibit=True, whole=whole)}><h3>{escape(table.title)}</h3>\n{''.join(grids)}{note}</div>"
 
 
 def _picture(picture: Picture) -> str:
@@ -86,27 +90,25 @@ def _picture(picture: Picture) -> str:
     return f'<img alt="{escape(picture.description)}" src="data:image/png;base64,{source}">'
 
 
+def _part(part: str | Table | Picture) -> str:
+    if isinstance(part, str):
+        return f"<p>{escape(part)}</p>"
+    return _table(part) if isinstance(part, Table) else _picture(part)
+
+
 def _section(section: Section) -> str:
-    parts = [
-        f"<p>{escape(part)}</p>"
-        if isinstance(part, str)
-        else _table(part)
-        if isinstance(part, Table)
-        else _picture(part)
-        for part in section.parts
-    ]
     heading = f"<h2>{escape(section.heading)}</h2>" if section.heading else ""
-    return "\n".join([f"<section>{heading}", *parts, "</section>"])
+    return "\n".join([f"<section>{heading}", *map(_part, section.parts), "</section>"])
 
 
-def _answer(document: Document) -> str:
+def _answer(document: Document, anchor: str = "") -> str:
     figures = "".join(
         f"<div><dt>{escape(each.name)}</dt><dd><strong>{document.written(each)}</strong>{_tag(each.tag)}</dd></div>"
         for each in document.key_figures
     )
     return (
         f'<header><h1>{escape(document.title)}</h1><p class="subtitle">{escape(document.subtitle)}</p></header>\n'
-        f'<p class="headline" id="headline">{escape(document.headline)}</p>\n<dl>{figures}</dl>\n'
+        f'<p class="headline"{anchor}>{escape(document.headline)}</p>\n<dl>{figures}</dl>\n'
         f'<p class="caveats">{escape(" ".join(document.caveats))}</p>'
     )
 
@@ -119,10 +121,14 @@ def fragment(document: Document) -> str:
         if not section.detail
     ]
     # The last two classes stop Jupyter from reading the text between two dollar signs as mathematics.
-    start = f'<div class="glmboot-report tex2jax_ignore mathjax_ignore"><style>{SHARED}</style>'
+    start = f'<div class="glmboot-report tex2jax_ignore mathjax_ignore"><style>{STYLE}</style>'
     return f"{start}{_answer(document)}{''.join(shown)}</div>"
 
 
 def render(document: Document) -> str:
-    body = "\n".join([_answer(document), *(_section(section) for section in document.sections if section.parts)])
-    return whole_page(document.title, SHARED + PAGE, f'<main class="glmboot-report">\n{body}\n</main>')
+    articles = []
+    for part in (document, *document.chapters):
+        sections = [_section(section) for section in part.whole_sections if section.parts]
+        answer = _answer(part, ' id="headline"' if part is document else "")
+        articles.append("\n".join(["<article>", answer, *sections, "</article>"]))
+    return whole_page(document.title, "\n".join(articles))

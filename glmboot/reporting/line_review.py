@@ -24,6 +24,8 @@ from glmboot.results.storage import storable
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import check_triangle
 
+_NONE = None, "", pd.DataFrame(columns=["mean", "sd", "low", "high"], dtype=float), list[GlmbootWarning]()
+
 
 @storable("review")
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +84,7 @@ class Review(Findings, Reported, Exported):
         return document_of(self)
 
 
-def reviewed(settings: Settings, inputs: Inputs, last: Findings | None = None) -> Review:
+def reviewed(settings: Settings, inputs: Inputs, last: Findings | None = None, *, alternatives: bool = True) -> Review:
     """The review, with its warnings recorded and not yet issued."""
     estimates = Estimates(settings, inputs)
     with quietly():
@@ -90,7 +92,7 @@ def reviewed(settings: Settings, inputs: Inputs, last: Findings | None = None) -
         if last is not None:
             rolled = roll_forward(last, estimates)
         discounted = estimates.discounted
-        structures, verdict, others, aside = _alternatives(settings, inputs.paid)
+        structures, verdict, others, aside = _alternatives(settings, inputs.paid) if alternatives else _NONE
     notes = [
         *inputs.notes,
         *estimates.notes,
@@ -135,7 +137,6 @@ def _alternatives(
             **model_options(settings.values),
         )
     except (FitError, SimulationError) as error:
-        none = pd.DataFrame(columns=["mean", "sd", "low", "high"], dtype=float)
-        return None, "", none, [UnestimatedWarning(f"The structures cannot be compared. {error}")]
+        return *_NONE[:3], [UnestimatedWarning(f"The structures cannot be compared. {error}")]
     table, level = found.comparison, settings["range"]["level"]
     return table.to_frame(), table.remarks[0], found.intervals(level), list(merged(found.notes))
