@@ -1,4 +1,4 @@
-"""Back-tests against real outcomes, and the bootstrap that was calibrated on them."""
+"""Back-tests against real outcomes: cutting and screening squares, running models on them, and scoring the ranges."""
 
 from glmboot.validation.backtest_result import Backtest
 from glmboot.validation.backtesting import backtest

@@ -3,29 +3,56 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
-from glmboot._core.checks import check_choice
-from glmboot._core.notes import listing
+from glmboot._core.checks import check_choice, check_number
+from glmboot._core.notes import issue, listing
+from glmboot._core.seeds import seed_sequence
+from glmboot._core.types import Label, Seed
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.display.table import AnnotatedFrame
-from glmboot.errors import GlmbootWarning, InputError
+from glmboot.errors import GlmbootWarning, InputError, UnestimatedWarning
 from glmboot.validation import plots, scores
 from glmboot.validation.cases import line_of
+from glmboot.validation.differences import FEWEST_COMPANIES, paired_differences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LABELS = ["model", "triangle", "line", "valuation"]
-COLUMNS = [*_LABELS, "outcome", "mean", "sd", "5%", "50%", "95%", "percentile", "quantile_score", "warnings", "failure"]
+_RANGE = ["outcome", "mean", "sd", "5%", "50%", "95%"]
+COLUMNS = [*_LABELS, *_RANGE, "percentile", "quantile_score", "warnings", "failure", "size"]
+Grouping: TypeAlias = Literal["line", "valuation", "size"]
 _SCORES = ["ks", "ks_critical", "inside_50", "inside_90", "below_1", "above_99", "quantile_score"]
 _MOST_ROWS_SHOWN_ONE_BY_ONE = 12
+
+
+class ScoreTable(AnnotatedFrame):
+    """Prints four significant digits, since models' scores often differ only in the third."""
+
+    @property
+    def _constructor(self) -> type[AnnotatedFrame]:
+        return ScoreTable
+
+    def _summary(self) -> Summary:
+        return replace(super()._summary(), tables={"": with_digits(self)})
+
+
+def with_digits(table: pd.DataFrame) -> pd.DataFrame:
+    """Quantile scores, and their differences, as text. Three decimals are enough for shares and ratios."""
+    shown = pd.DataFrame(table).astype(object)
+    rows = np.array([isinstance(label, tuple) and label[-1] == "quantile_score" for label in shown.index], dtype=bool)
+    chosen = rows[:, None] | (shown.columns == "quantile_score")
+    return shown.mask(
+        chosen, shown.map(lambda value: f"{value:#.4g}" if isinstance(value, float) and value == value else value)
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,11 +94,11 @@ class Backtest(Displayed, Exported):
         return pd.DataFrame({name: rows["percentile"].to_numpy() for name, rows in parts.items()}, index)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each model and triangle: the outcome, the range, the scores, and any warnings or failure."""
+        """A row for each model and triangle: its outcome, range, scores, warnings, any failure, and its size."""
         return self._table.copy()
 
-    def summary(self, by: Literal["line", "valuation"] | None = None, *, baseline: Hashable = None) -> pd.DataFrame:
-        """The scores of each model, in all or ``by`` "line" or "valuation".
+    def summary(self, by: Grouping | Sequence[Grouping] | None = None, *, baseline: Hashable = None) -> pd.DataFrame:
+        """The scores of each model, in all or by line, date or size.
 
         ``relative_score`` is the mean quantile score over that of ``baseline`` (by default the first model), and
         ``typical_score`` the geometric mean of the triangles' own ratios. Both use the triangles that the two
@@ -79,66 +106,147 @@ class Backtest(Displayed, Exported):
 
         Parameters
         ----------
-        by : {"line", "valuation"}, optional
-            Score each of these apart.
+        by : {"line", "valuation", "size"} or a list of them, optional
+            Score each of these apart. Sizes are the fifths of each date's triangles by total exposure, from 1 for the
+            smallest to 5.
         baseline : name of a model, optional
             What the relative scores are relative to.
         """
-        if baseline is not None and baseline not in self.models:
-            raise InputError(f"baseline={baseline!r} is not among the models. Use one of {listing(self.models)}.")
-        baseline = self.models[0] if baseline is None else baseline
-        if by is None:
-            return _scores(self._table, baseline)
-        groups = self._table.groupby(check_choice("by", by, ("line", "valuation")), sort=False)
-        return pd.concat({name: _scores(rows, baseline) for name, rows in groups}, names=[by])
+        return ScoreTable(self._grouped(by, partial(_scores, baseline=self._baseline(baseline))))
 
-    def _scored(self, line: Hashable) -> dict[Hashable, np.ndarray]:
-        lines = list(dict.fromkeys(self._table["line"]))
-        if line is not None and (line := line_of((line,))) not in lines:
-            raise InputError(f"line={line!r} is not in this back-test. Use one of {listing(lines)}.")
-        table = self._table if line is None else self._table[[each == line for each in self._table["line"]]]
-        return {name: rows["percentile"].dropna().to_numpy() for name, rows in _by_model(table).items()}
+    def differences(
+        self,
+        by: Grouping | Sequence[Grouping] | None = None,
+        *,
+        baseline: Hashable = None,
+        level: float = 0.9,
+        rng: Seed = 0,
+    ) -> pd.DataFrame:
+        """Each model's scores less the baseline's, with paired intervals from resampling companies.
 
-    def deciles(self, line: Hashable = None) -> AnnotatedFrame:
+        A company is the part of a key after its line, and is drawn with all its lines and dates. The intervals take
+        the dates as given, so ``lowest_date`` and ``highest_date`` show how far the difference at one date ranges.
+
+        Parameters
+        ----------
+        by : {"line", "valuation", "size"} or a list of them, optional
+            Compare the models in each of these apart, as in ``summary``.
+        baseline : name of a model, optional
+            By default the first.
+        level : float
+            The intervals' confidence.
+        rng : int, SeedSequence or Generator
+            Seeds the resampling.
+
+        Returns
+        -------
+        DataFrame
+            A row for each model and score, on the triangles that both models scored.
+        """
+        baseline, seed = self._baseline(baseline), seed_sequence(rng)
+        check_number("level", level, 0, 1, ends="()")
+        if len(self.models) < 2:
+            raise InputError("There is only one model, and so no difference.", remedy="Back-test a dict of models.")
+
+        def compared(table: pd.DataFrame) -> pd.DataFrame:
+            reference = (parts := _by_model(table)).pop(baseline)
+            tables = [paired_differences(own, reference, level, seed) for own in parts.values()]
+            return pd.concat(tables, keys=pd.Index(list(parts), tupleize_cols=False), names=["model"])
+
+        table, notes = self._grouped(by, compared), []
+        if table["lower"].isna().any():
+            cause = f"An interval is left blank where both models scored fewer than {FEWEST_COMPANIES} companies."
+            notes.append(UnestimatedWarning(cause, remedy="Test more companies, or do not split them."))
+        remark = f"A difference whose {level:.0%} interval holds 0 may be noise. Lower scores are better."
+        return ScoreTable.of(table, f"Each model less {baseline!r}", [remark], issue(notes))
+
+    def _baseline(self, name: Hashable) -> Hashable:
+        if name is not None and name not in self.models:
+            cause = f"baseline={name!r} is not among the models."
+            raise InputError(cause, remedy=f"Use one of {listing(self.models)}.", argument="baseline")
+        return self.models[0] if name is None else name
+
+    @property
+    def _in_fifths(self) -> pd.DataFrame:
+        """The table with each size replaced by its fifth. A tie stays together, whatever the order of the squares."""
+        sizes = self._table.groupby("valuation")["size"]
+        return self._table.assign(size=(5 * (sizes.rank() - 0.5) // sizes.transform("size") + 1).astype(int))
+
+    def _grouped(self, by: Any, score: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
+        names = by if isinstance(by, (list, tuple)) else [] if by is None else [by]
+        if not (names := [check_choice("by", name, get_args(Grouping)) for name in dict.fromkeys(names)]):
+            return score(self._table)
+        ordered = self._in_fifths.sort_values([name for name in names if name != "line"], kind="stable", key=_in_order)
+        groups = ordered.groupby(names if len(names) > 1 else names[0], sort=False)
+        return pd.concat({name: score(rows) for name, rows in groups}, names=names)
+
+    def _scored(self, line: Hashable, valuation: Label, size: int | None) -> tuple[dict[Hashable, np.ndarray], str]:
+        """The percentiles of each model in one part of the table, and that part in words."""
+        table, words = self._in_fifths, []
+        wanted = {"line": line if line is None else line_of((line,)), "valuation": valuation, "size": size}
+        for name, value in wanted.items():
+            if value is None:
+                continue
+            if not (chosen := table[name].map(str) == str(value)).any():
+                cause = f"{name}={value!r} is not in this back-test."
+                raise InputError(cause, remedy=f"Use one of {listing(dict.fromkeys(table[name]))}.", argument=name)
+            table = table[chosen]
+            words.append(f"size {value} of 5" if name == "size" else str(value))
+        found = {name: rows["percentile"].dropna().to_numpy() for name, rows in _by_model(table).items()}
+        return found, ", ".join(words)
+
+    def deciles(self, line: Hashable = None, *, valuation: Label = None, size: int | None = None) -> AnnotatedFrame:
         """How many outcomes fell in each tenth of each model's distribution.
 
         Parameters
         ----------
-        line : label, optional
-            One line of business, instead of all.
+        line, valuation : label, optional
+            One line of business or one date, instead of all.
+        size : int, optional
+            One fifth of the triangles, from 1 for the smallest to 5 for the largest.
         """
-        counts = {name: np.histogram(each, np.arange(11) / 10)[0] for name, each in self._scored(line).items()}
-        return AnnotatedFrame(counts, pd.Index([f"{low}-{low + 10}%" for low in range(0, 100, 10)], name="decile"))
+        return _deciles(self._scored(line, valuation, size)[0])
 
-    def plot(self, line: Hashable = None, *, ax: Axes | None = None) -> Axes:
+    def plot(
+        self, line: Hashable = None, *, valuation: Label = None, size: int | None = None, ax: Axes | None = None
+    ) -> Axes:
         """The P-P plot of the percentiles, with the band that a right model stays inside 19 times in 20.
 
         Parameters
         ----------
-        line : label, optional
-            One line of business, instead of all.
+        line, valuation : label, optional
+            One line of business or one date, instead of all.
+        size : int, optional
+            One fifth of the triangles, from 1 for the smallest to 5 for the largest.
         ax : Axes, optional
             Where to draw.
         """
-        return plots.pp_plot(self._scored(line), line, ax)
+        return plots.pp_plot(*self._scored(line, valuation, size), ax)
 
-    def plot_deciles(self, line: Hashable = None, *, ax: Axes | None = None) -> Axes:
+    def plot_deciles(
+        self, line: Hashable = None, *, valuation: Label = None, size: int | None = None, ax: Axes | None = None
+    ) -> Axes:
         """The share of outcomes in each decile, with the band that holds 95% of a right model's bars.
 
         Parameters
         ----------
-        line : label, optional
-            One line of business, instead of all.
+        line, valuation : label, optional
+            One line of business or one date, instead of all.
+        size : int, optional
+            One fifth of the triangles, from 1 for the smallest to 5 for the largest.
         ax : Axes, optional
             Where to draw.
         """
-        return plots.decile_plot(self.deciles(line), line, ax)
+        percentiles, part = self._scored(line, valuation, size)
+        return plots.decile_plot(_deciles(percentiles), part, ax)
 
     def _summary(self) -> Summary:
         facts = {"triangles": len(self._table) // len(self.models), "left out": len(self._left_out), **self._settings}
-        tables = {"": self.summary()}
-        if self._table["line"].nunique() > 1:
-            tables["By line"] = self.summary("line").drop(columns=["inside_50", "quantile_score"])
+        tables = {"": with_digits(self.summary())}
+        splits: dict[str, Grouping] = {"By line": "line", "By date": "valuation"}
+        for caption, by in splits.items():
+            if self._table[by].nunique() > 1 and (by == "line" or len(self._table) > _MOST_ROWS_SHOWN_ONE_BY_ONE):
+                tables[caption] = self.summary(by).drop(columns=["inside_50", "quantile_score"])
         if len(self._table) <= _MOST_ROWS_SHOWN_ONE_BY_ONE:
             shown = self._table.astype({"triangle": str}).set_index(["model", "triangle", "valuation"])
             tables["Outcomes"] = shown[["outcome", "mean", "5%", "95%", "percentile"]]
@@ -152,6 +260,16 @@ class Backtest(Displayed, Exported):
 def _by_model(table: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
     """Each model's rows, which list the same triangles in the same order."""
     return {name: rows for name, rows in table.groupby("model", sort=False, dropna=False)}  # noqa: C416
+
+
+def _in_order(column: pd.Series) -> pd.Series:
+    """Dates are text, in which 9 sorts after 10."""
+    return column.map(str).str.zfill(20)
+
+
+def _deciles(percentiles: Mapping[Hashable, np.ndarray]) -> AnnotatedFrame:
+    counts = {name: np.histogram(each, np.arange(11) / 10)[0] for name, each in percentiles.items()}
+    return AnnotatedFrame(counts, pd.Index([f"{low}-{low + 10}%" for low in range(0, 100, 10)], name="decile"))
 
 
 def _scores(table: pd.DataFrame, baseline: Hashable) -> pd.DataFrame:
@@ -168,4 +286,4 @@ def _scores(table: pd.DataFrame, baseline: Hashable) -> pd.DataFrame:
             row |= scores.against_baseline(losses[both], reference[both])
         rows.append(row)
     columns = ["scored", "failed", *_SCORES, *(["relative_score", "typical_score"] if len(parts) > 1 else [])]
-    return AnnotatedFrame(rows, pd.Index(list(parts), name="model", tupleize_cols=False), columns)
+    return pd.DataFrame(rows, pd.Index(list(parts), name="model", tupleize_cols=False), columns)

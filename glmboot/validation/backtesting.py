@@ -29,6 +29,7 @@ from glmboot.validation.cases import (
     as_squares,
     check_names,
     cut,
+    cut_alike,
     line_of,
     outcome_of,
     scored_cells,
@@ -50,6 +51,7 @@ def backtest(
     incurred: Squares | None = None,
     rng: Seed = None,
     valuation: Valuations = None,
+    window: int | None = None,
     holdout: int | None = None,
     horizon: Literal["ultimate", "next"] = "ultimate",
     screen: Rules = "clean",
@@ -77,6 +79,8 @@ def backtest(
         results depend on neither the order nor the executor.
     valuation : calendar label or list of them, optional
         By default the end of the last origin period.
+    window : int, optional
+        Keep only this many of the latest origins at each valuation, so that every date has triangles of one size.
     holdout : int, optional
         Instead of ``valuation``: cut before each of this many latest diagonals in turn.
     horizon : {"ultimate", "next"}
@@ -113,24 +117,27 @@ def backtest(
     check_flag("progress", progress)
     found, keyed = as_squares(squares)
     beside = _incurred_squares(incurred, found, models)
-    cases, omissions = cut(found, keyed, valuation, holdout)
+    cases, omissions = cut(found, keyed, valuation, holdout, window)
     with one_blas_thread():
         cases, screened_out = apply_rules(cases, rules)
     tasks = []
     for case in cases:
         try:
             outcome = outcome_of(found[case.key], case.known, horizon)
-            tasks.append((case, outcome, _as_known(beside.get(case.key), case.known)))
+            extras = {"incurred": cut_alike(beside[case.key], case, window)} if beside else {}
+            tasks.append((case, outcome, extras))
         except InputError as error:
             omissions.append(Omission(case.key, case.valuation, "no_outcome", str(error)))
     omissions += screened_out
     if not tasks:
         first = omissions[0]
-        remedy = " Pass screen=None to test it all the same." if first.rule in rules else ""
-        raise InputError(f"No triangle is left to test. Triangle {first.key!r}: {first.reason}{remedy}")
+        remedy = "Pass screen=None to test it all the same." if first.rule in rules else ""
+        raise InputError(f"No triangle is left to test. Triangle {first.key!r}: {first.reason}", remedy=remedy)
     rows = run_all(partial(_score_case, models, seed, horizon), tasks, executor, workers, progress)
     table = pd.DataFrame([row for by_model in zip(*rows, strict=True) for row in by_model], columns=COLUMNS)
     settings = {"horizon": horizon, "screening": ", ".join(rules) or "none", "seed": describe_seed(seed)}
+    if window is not None:
+        settings["window"] = f"the latest {window} origins"
     return Backtest(table, omission_table(omissions), settings, issue(_notes(table, omissions, len(tasks))))
 
 
@@ -139,8 +146,9 @@ def _named(model: Any) -> dict[Hashable, Model]:
     models = dict(model) if isinstance(model, Mapping) else {"model" if name == "<lambda>" else name: model}
     if not models or not all(map(callable, models.values())):
         raise InputError(
-            "model must be a function of (triangle, rng) that returns a ReserveDistribution, or a dict of them, "
-            "such as lambda triangle, rng: bootstrap(fit_glm(triangle), rng=rng)."
+            "model must be a function of (triangle, rng) that returns a ReserveDistribution, or a dict of them.",
+            remedy="Give one such as lambda triangle, rng: bootstrap(fit_glm(triangle), rng=rng).",
+            argument="model",
         )
     check_names("model", models)
     return models
@@ -168,15 +176,10 @@ def _incurred_squares(
     return squares
 
 
-def _as_known(square: Triangle | None, known: Triangle) -> Triangle | None:
-    with quietly():
-        return square and square.drop_diagonals(max(square.valuation_period - known.valuation_period, 0))
-
-
-def _call(model: Model, triangle: Triangle, rng: np.random.Generator, incurred: Triangle | None) -> object:
+def _call(model: Model, triangle: Triangle, rng: np.random.Generator, extras: Mapping[str, object]) -> object:
     """The generator goes by name where it is not the second argument, as in ``calibrated_bootstrap``."""
     taken = _parameters(model)
-    named = {"incurred": incurred} if incurred is not None and "incurred" in taken else {}
+    named = {name: value for name, value in extras.items() if name in taken}
     if "rng" in taken and (taken["rng"].kind is inspect.Parameter.KEYWORD_ONLY or list(taken).index("rng") > 1):
         return model(triangle, rng=rng, **named)
     return model(triangle, rng, **named)
@@ -186,10 +189,10 @@ def _score_case(
     models: Mapping[Hashable, Model],
     root: np.random.SeedSequence,
     horizon: str,
-    task: tuple[Case, float, Triangle | None],
+    task: tuple[Case, float, Mapping[str, object]],
 ) -> list[dict[str, Any]]:
     """One row for each model. All get the same random numbers, which sharpens their comparison."""
-    case, outcome, incurred = task
+    case, outcome, extras = task
 
     def generator(purpose: int) -> np.random.Generator:
         key = (*root.spawn_key, *case.identity, purpose)
@@ -199,9 +202,10 @@ def _score_case(
     tolerance = _ROUNDING * np.nansum(np.abs(case.known.incremental_values))
     for name, model in models.items():
         row = {"model": name, "triangle": case.key, "line": line_of(case.key), "valuation": case.valuation}
+        row["size"] = size
         try:
             with quietly(), one_blas_thread():
-                distribution = on_one_core(_call, model, case.known, generator(1), incurred)
+                distribution = on_one_core(_call, model, case.known, generator(1), extras)
             draws = np.sort(_scored_draws(distribution, case.known, horizon))
         except Exception as error:  # The model is the user's code, and any failure of it is a result.
             rows.append({**row, "outcome": outcome, "warnings": "", "failure": f"{type(error).__name__}: {error}"})
@@ -220,24 +224,26 @@ def _scored_draws(distribution: Any, known: Triangle, horizon: str) -> np.ndarra
     """The draws of the very amount that the outcome measures."""
     if not isinstance(distribution, ReserveDistribution):
         raise InputError(
-            f"The model returned a {type(distribution).__name__}. Return a ReserveDistribution; "
-            "ReserveDistribution(draws) makes one from your own draws."
+            f"The model returned a {type(distribution).__name__}.",
+            remedy="Return a ReserveDistribution; ReserveDistribution(draws) makes one from your own draws.",
         )
     basis, source = distribution.basis, distribution.record.source
     latest = distribution.record.latest
     unpaid = basis.measure == "paid" and latest is not None and not np.isclose(np.nansum(latest), known.latest.sum())
     changed = {"discounted": basis.discounted, basis.cover: basis.cover != "gross", "unpaid": unpaid}
     for name in filter(changed.get, changed):
-        raise InputError(f"The draws are {name}, and the outcome is not. Return the triangle's own increments.")
+        cause = f"The draws are {name}, and the outcome is not."
+        raise InputError(cause, remedy="Return the triangle's own increments.")
     if source is not None and (drawn := source.layout.triangle) is not None:
         if source.cells.column.max() >= drawn.shape[1]:
-            raise InputError("The draws go beyond the last development period, and the outcome does not. Use no tail.")
+            cause = "The draws go beyond the last development period, and the outcome does not."
+            raise InputError(cause, remedy="Use no tail.")
         ahead = known.calendar_periods[scored_cells(known, "ultimate")] - known.valuation_period
         if not np.array_equal(np.sort(ahead), np.sort(source.cells.calendar - drawn.valuation_period)):
             raise InputError(
                 "The draws cover other cells than the outcome: the model changed the triangle's grain, valuation or "
-                "open origins. Change the squares instead, or if the totals do match, return "
-                "ReserveDistribution(draws.total)."
+                "open origins.",
+                remedy="Change the squares instead, or if the totals match, return ReserveDistribution(draws.total).",
             )
     if horizon == "ultimate":
         return distribution.total

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,15 +21,15 @@ def percent(share: float, _position: object = None) -> str:
     return f"{100 * share:.3g}%"
 
 
-def _title(line: Any, n: int) -> str:
+def _title(part: str, n: int) -> str:
     if not n:
-        raise InputError("No triangle was scored, so there is nothing to plot. Read the result's failures.")
-    return f"{n:,} outcomes" if line is None else f"{line}, {n:,} outcomes"
+        raise InputError("No triangle was scored, so there is nothing to plot.", remedy="Read the result's failures.")
+    return f"{part}, {n:,} outcomes" if part else f"{n:,} outcomes"
 
 
-def pp_plot(percentiles: Mapping[Hashable, np.ndarray], line: Any, ax: Axes | None) -> Axes:
+def pp_plot(percentiles: Mapping[Hashable, np.ndarray], part: str, ax: Axes | None) -> Axes:
     n = max(map(len, percentiles.values()))
-    ax = style.axes(ax, title=_title(line, n), xlabel="expected percentile", ylabel="percentile of the outcome")
+    ax = style.axes(ax, title=_title(part, n), xlabel="expected percentile", ylabel="percentile of the outcome")
     ends, margin = np.array([0.0, 1.0]), ks_critical(n)
     ax.fill_between(ends, ends - margin, ends + margin, color=style.GREY, alpha=0.15, linewidth=0, label="95% band")
     ax.plot(ends, ends, color=style.GREY, linewidth=0.8)
@@ -45,11 +45,11 @@ def pp_plot(percentiles: Mapping[Hashable, np.ndarray], line: Any, ax: Axes | No
     return ax
 
 
-def decile_plot(counts: pd.DataFrame, line: Any, ax: Axes | None) -> Axes:
+def decile_plot(counts: pd.DataFrame, part: str, ax: Axes | None) -> Axes:
     from scipy.stats import binom
 
     n = int(counts.sum().max())
-    ax = style.axes(ax, title=_title(line, n), xlabel="percentile of the outcome", ylabel="share of outcomes")
+    ax = style.axes(ax, title=_title(part, n), xlabel="percentile of the outcome", ylabel="share of outcomes")
     low, high = np.array(binom.interval(0.95, n, 0.1)) / n
     ax.axhspan(low, high, color=style.GREY, alpha=0.15, linewidth=0, label="95% band")
     ax.axhline(0.1, color=style.GREY, linewidth=0.8)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 LEVELS = np.arange(1, 100) / 100
+_LARGEST_RATIO = 20
 
 
 def randomised_percentile(draws: np.ndarray, outcome: float, uniform: float, tolerance: float = 0.0) -> float:
@@ -45,9 +46,14 @@ def calibration(percentiles: np.ndarray) -> dict[str, float]:
 
 
 def against_baseline(scores: np.ndarray, baseline: np.ndarray) -> dict[str, float]:
-    """The ratio of mean scores, and the geometric mean of the ratios. A score of zero has no ratio."""
+    """The ratio of mean scores, and the geometric mean of the ratios. A score of zero has no ratio.
+
+    A ratio counts as at most 20 either way, since the textbook bootstrap explodes on a few triangles.
+    """
     positive = (scores > 0) & (baseline > 0)
     if not positive.any():
         return {}
-    typical = math.exp(math.fsum(np.log(scores[positive] / baseline[positive])) / positive.sum())
-    return {"relative_score": math.fsum(scores) / math.fsum(baseline), "typical_score": typical}
+    ratios = np.clip(scores[positive] / baseline[positive], 1 / _LARGEST_RATIO, _LARGEST_RATIO)
+    # Sorted, so that the order of the triangles cannot change the last digit.
+    total, reference, logs = (np.sort(each).sum() for each in (scores, baseline, np.log(ratios)))
+    return {"relative_score": total / reference, "typical_score": math.exp(logs / len(ratios))}

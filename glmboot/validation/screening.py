@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import FitError, InputError
 from glmboot.models.means.independent import solve_means
+from glmboot.models.means.means import Means
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.models.means.specification import Specification
 from glmboot.triangles import Triangle
@@ -45,9 +47,15 @@ def _not_positive(known: Triangle) -> str | None:
     return None
 
 
+@lru_cache(maxsize=1)
+def _chain_ladder(known: Triangle) -> Means:
+    """Two rules in a row ask for it."""
+    return solve_means(known, Specification())
+
+
 def _no_development(known: Triangle) -> str | None:
     try:
-        phi, _ = ResidualSpace(solve_means(known, Specification())).phi()
+        phi, _ = ResidualSpace(_chain_ladder(known)).phi()
     except FitError as error:
         return str(error)
     return None if phi > 0 else "The chain ladder fits every amount exactly, so phi is 0."
@@ -55,7 +63,7 @@ def _no_development(known: Triangle) -> str | None:
 
 def _no_reserve(known: Triangle) -> str | None:
     try:
-        reserve = (solve_means(known, Specification()).square * future_share(known)).sum()
+        reserve = (_chain_ladder(known).square * future_share(known)).sum()
     except FitError as error:
         return str(error)
     return None if reserve > 0 else f"The chain-ladder reserve is {reserve:,.6g}. For incurred data use 'incurred'."
@@ -145,7 +153,9 @@ class Screening(Displayed, Exported, Mapping[Hashable, Triangle]):
         return Summary("Screening", facts, {"": counts}, ["left_out gives each triangle's reason."])
 
 
-def screen_squares(squares: Squares, rules: Rules = "clean", *, valuation: Label = None) -> Screening:
+def screen_squares(
+    squares: Squares, rules: Rules = "clean", *, valuation: Label = None, window: int | None = None
+) -> Screening:
     """Sort squares into those fit for a back-test and the rest, by what was known at the valuation alone.
 
     Parameters
@@ -158,6 +168,8 @@ def screen_squares(squares: Squares, rules: Rules = "clean", *, valuation: Label
         and "strict" all five.
     valuation : calendar label, optional
         By default the end of the last origin period.
+    window : int, optional
+        Judge only this many of the latest origins, as in ``backtest``.
 
     Returns
     -------
@@ -173,9 +185,10 @@ def screen_squares(squares: Squares, rules: Rules = "clean", *, valuation: Label
     """
     names, (found, keyed) = rule_names("rules", rules), as_squares(squares)
     if np.ndim(np.array(valuation, dtype=object)):
-        raise InputError("valuation holds several dates, and a square may pass at only some. Screen one at a time.")
-    cases, uncut = cut(found, keyed, valuation, None)
+        cause = "valuation holds several dates, and a square may pass at only some."
+        raise InputError(cause, remedy="Screen one at a time.", argument="valuation")
+    cases, uncut = cut(found, keyed, valuation, None, window)
     if not cases:
-        raise InputError(uncut[0].reason)
+        raise InputError(f"No square can be cut there. {uncut[0].reason}", remedy="Check valuation and window.")
     kept, omissions = apply_rules(cases, names)
     return Screening({case.key: found[case.key] for case in kept}, [*uncut, *omissions], names)

@@ -15,7 +15,7 @@ from scipy import stats
 import glmboot as gb
 from glmboot._core.threads import available_cores
 from glmboot.errors import DataWarning, InputError, InstabilityWarning
-from glmboot.validation import running, scores
+from glmboot.validation import scores
 from glmboot.validation.rho_calibration import CalendarModel
 
 ODP = CalendarModel(0.0, 200)
@@ -247,7 +247,7 @@ def test_the_result_pickles_plots_and_keeps_text_as_text(few, reference):
 
 @pytest.mark.parametrize("progress", [True, False])
 def test_a_long_run_shows_progress(few, progress, monkeypatch, capsys):
-    monkeypatch.setattr(running, "_SECONDS_BEFORE_THE_BAR", 0)
+    monkeypatch.setattr("glmboot._core.progress.SECONDS_BEFORE_THE_BAR", -1)
     gb.backtest(few, fixed(0, 1), rng=1, progress=progress)
     assert (f"/{len(few)}" in capsys.readouterr().err) == progress
 
