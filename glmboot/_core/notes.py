@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 from glmboot._core.quiet import LISTENER, QUIET
-from glmboot.errors import GlmbootWarning
+from glmboot.errors import GlmbootError, GlmbootWarning
 
+_Message = TypeVar("_Message", bound=GlmbootError | GlmbootWarning)
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -26,7 +28,7 @@ def issue(notes: Iterable[GlmbootWarning]) -> tuple[GlmbootWarning, ...]:
         while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
             frame, level = frame.f_back, level + 1
         for note in kept:
-            warnings.warn(type(note)(*note.args), stacklevel=level)
+            warnings.warn(copy.copy(note), stacklevel=level)
     return kept
 
 
@@ -44,11 +46,13 @@ def distinct(notes: Iterable[GlmbootWarning]) -> list[GlmbootWarning]:
 
 def merged(notes: Mapping[Any, Sequence[GlmbootWarning]]) -> list[GlmbootWarning]:
     """Each warning once, led by the names that it concerns unless it concerns them all."""
-    concerned: dict[tuple[type[GlmbootWarning], str], list[Any]] = {}
+    concerned: dict[tuple[type[GlmbootWarning], str], tuple[GlmbootWarning, list[Any]]] = {}
     for name, listed in notes.items():
         for warning in listed:
-            concerned.setdefault((type(warning), str(warning)), []).append(name)
-    return [
-        kind(text if len(names) == len(notes) else f"{listing(names)}: {text}")
-        for (kind, text), names in concerned.items()
-    ]
+            concerned.setdefault((type(warning), str(warning)), (warning, []))[1].append(name)
+    return [note if len(names) == len(notes) else led_by(listing(names), note) for note, names in concerned.values()]
+
+
+def led_by(subject: str, note: _Message) -> _Message:
+    """The same error or warning, with what it concerns in front."""
+    return type(note)(f"{subject}: {note.cause}", remedy=note.remedy, argument=note.argument)

@@ -92,20 +92,29 @@ class Periods:
         amounts: np.ndarray | None,
         exposure: Any = None,
         notes: tuple[GlmbootWarning, ...] = (),
+        *,
+        balance: bool = False,
     ) -> Triangle:
-        """The sums of these amounts, or the counts of these cells. A past cell with nothing in it is zero."""
+        """The sums of these amounts, or the counts of these cells. A past cell with nothing in it is zero.
+
+        With ``balance`` the amounts are changes in something that goes up and down, which is shown as it stands.
+        """
         timeline, (n_origins, width), fraction = self.timeline, self.shape, self.latest_fraction
         sums = np.bincount(rows * width + columns, amounts, n_origins * width).reshape(self.shape)
+        if balance:
+            sums = sums.cumsum(axis=1)
+            sums[np.abs(sums) < 1e-12 * np.abs(sums).max()] = 0
         values = np.where(timeline.calendar < width, sums, np.nan)
-        triangle = announced(
-            Parts(values, False, timeline, None, (width - 1, fraction) if fraction < 1 else None, notes)
-        )
+        partial = (width - 1, fraction) if fraction < 1 else None
+        triangle = announced(Parts(values, balance, timeline, None, partial, notes))
         try:
             return triangle.with_exposure(exposure)
         except InputError as error:
             if not self.moved:
                 raise
-            raise InputError(f"{error} The origins end with the valuation's month: see year_end=.") from None
+            raise error.with_remedy(
+                f"{error.remedy} The origins end with the valuation's month: see year_end=."
+            ) from None
 
     def check_dates(self, ledger: Ledger) -> None:
         months = ledger.date_months
@@ -169,16 +178,16 @@ class Periods:
                 f"The valuation falls {self.latest_fraction:.1%} into a {GRAIN_NAMES[self.step]}. The methods take the "
                 "latest diagonal pro rata, which understates a young origin whose payments are still rising. Use "
                 "dates that are days, and a valuation at a month's end, to avoid that."
-                + f" Any exposure of origin {origins[-1]} must be that earned by then."
-                * (not self.projects_unearned)
             )
+            if not self.projects_unearned:
+                notes[-1] += f" Any exposure of origin {origins[-1]} must be that earned by then."
         if not self.projects_unearned:
             return tuple(map(DataWarning, notes))
         unearned = DataWarning(
             f"Origin {origins[-1]} is not over. A fit of this triangle projects the whole {name}, so its reserve "
             f"includes accidents after the valuation, and an exposure method needs the whole {name}'s exposure.",
             remedy=f"To leave those accidents out, use bootstrap_claims or year_end={self._last_month}.",
-            argument="year_end",
+            argument="earned_share",
         )
         return (*map(DataWarning, notes), unearned)
 

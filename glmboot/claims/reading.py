@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmboot.claims.case_reserves import CaseHistory, read_case_history
 from glmboot.claims.dates import Dates, Where, iso_days, read_dates
 from glmboot.claims.gaps import notes_on_gaps
 from glmboot.errors import DataWarning, GlmbootWarning, InputError
@@ -21,6 +22,7 @@ from glmboot.triangles.text import are_clean, clean, is_blank, name_key, shown
 from glmboot.triangles.timeline import frozen
 
 _LINES_SEARCHED = 50
+_DATE_ROLES = ("accident", "payment", "report")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class Ledger:
         One entry a payment; ``owner`` is the position of its claim.
     date_months : int
         The longest period that stood for a date, or 0 if all were days.
+    case : CaseHistory or None
+        The case reserves, if there was such a column.
     """
 
     ids: np.ndarray
@@ -48,11 +52,14 @@ class Ledger:
     date_months: int
     n_after_valuation: int
     notes: tuple[GlmbootWarning, ...]
+    case: CaseHistory | None = None
 
     def __post_init__(self) -> None:
         for name in ("accident", "report", "owner", "day", "amount"):
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, frozen(values))
+        if self.case is not None:
+            object.__setattr__(self, "case", CaseHistory(*map(frozen, self.case)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
@@ -68,8 +75,9 @@ def open_table(source: Any, names: Mapping[str, Any], **file_options: Any) -> tu
         (opened, Grid.of({})) if isinstance(opened, pd.DataFrame) else _below_header(check_saved(opened[0]), names)
     )
     positions = [find_column(list(table.columns), name, role) for role, name in names.items()]
-    if any(positions.count(at) > 1 for role, at in zip(names, positions, strict=True) if role in ("claim", "amount")):
-        raise InputError("claim= and amount= each need a column of their own. Check the names.")
+    for role, position in zip(names, positions, strict=True):
+        if role not in _DATE_ROLES and positions.count(position) > 1:
+            raise InputError(f"{role}= needs a column of its own.", remedy="Check the names.", argument=role)
     chosen = table.iloc[:, positions].set_axis(list(names), axis=1)
     return chosen[~_asides(table, chosen)], grid
 
@@ -158,11 +166,11 @@ def _one_for_each_claim(role: str, dates: Dates, codes: np.ndarray, ids: np.ndar
     return Dates(dates.first[source], dates.last[source], dates.months)
 
 
-def _amounts(cells: pd.Series, where: Where, decimal: str | None, commas: bool) -> np.ndarray:
+def _amounts(cells: pd.Series, noun: str, where: Where, decimal: str | None, commas: bool) -> np.ndarray:
     numeric = cells.dtype.kind in "fiu"
     values = cells.to_numpy(dtype=float, na_value=np.nan) if numeric else cells.to_numpy(dtype=object)
     decimal = decimal or (None if numeric else find_decimal(values, commas=commas))
-    amounts, dashes = parse_amounts(values, lambda row: f"The amount in {where(row)}", decimal=decimal)
+    amounts, dashes = parse_amounts(values, lambda row: f"The {noun} in {where(row)}", decimal=decimal)
     return np.where(dashes, 0.0, amounts)
 
 
@@ -170,7 +178,7 @@ def _refuse(mask: np.ndarray, where: Where, fault: str, remedy: str, *values: np
     if mask.any():
         row, count = int(mask.argmax()), int(mask.sum())
         more = f" So it is in {count - 1:,} more." if count > 1 else ""
-        raise InputError(f"In {where(row)}, {fault.format(*(each[row] for each in values))}.{more} {remedy}")
+        raise InputError(f"In {where(row)}, {fault.format(*(each[row] for each in values))}.{more}", remedy=remedy)
 
 
 def read_ledger(
@@ -189,12 +197,21 @@ def read_ledger(
     if not len(table):
         raise InputError("The table has no rows. Give one row for each payment.")
     codes, ids = _claim_codes(table["claim"], where)
-    dates = read_dates({role: table[role] for role in table if role not in ("claim", "amount")}, where, date_format)
-    amounts, paid = _amounts(table["amount"], where, decimal, grid.commas), dates.pop("payment")
+    dates = read_dates({role: table[role] for role in table if role in _DATE_ROLES}, where, date_format)
+    amounts, paid = _amounts(table["amount"], "amount", where, decimal, grid.commas), dates.pop("payment")
     dated, day = ~np.isnat(paid.first), paid.last
     moved = np.nan_to_num(amounts) != 0
     _refuse(moved & ~dated, where, "the amount {:,} has no payment date", "Fill it in.", amounts)
-    _refuse(dated & np.isnan(amounts), where, "the payment on {} has no amount", "Fill it in, or write 0.", day)
+    reserves = np.full(len(table), np.nan)
+    if "case_reserve" in table:
+        reserves = _amounts(table["case_reserve"], "case reserve", where, decimal, grid.commas)
+    _refuse(
+        dated & np.isnan(amounts) & np.isnan(reserves),
+        where,
+        "the payment on {} has no amount",
+        "Fill it in, or write 0.",
+        day,
+    )
     own = {role: _one_for_each_claim(role, each, codes, ids, where) for role, each in dates.items()}
     accident, report = own["accident"].first, own.get("report")
     events = {"payment": paid} | ({"report": Dates(report.first[codes], report.last[codes])} if report else {})
@@ -214,9 +231,18 @@ def read_ledger(
         known &= ~old
     if not known.any():
         raise InputError(f"No claim is known at the valuation, {valuation}. Check valuation=, start= and the dates.")
-    rows = np.flatnonzero(moved & ~late & known[codes])
+    kept, position, case, case_notes = ~late & known[codes], np.cumsum(known) - 1, None, list[DataWarning]()
+    if "case_reserve" in table:
+        if report is None:
+            undated, remedy = ~dated & (np.nan_to_num(reserves) != 0), "Date the row, or give report=."
+            _refuse(undated, where, "the case reserve {:,} has no date", remedy, reserves)
+        # A row with a reserve and no date opens the claim.
+        when = day if report is None else np.where(dated | np.isnan(reserves), day, report.last[codes])
+        rows = np.flatnonzero(kept & ~np.isnat(when))
+        case, case_notes = read_case_history(position[codes[rows]], when[rows], amounts[rows], reserves[rows])
+    rows = np.flatnonzero(moved & kept)
     rows = rows[np.lexsort((amounts[rows], codes[rows] * 2**20 + day[rows].astype(np.int64)))]
-    owner, day, amounts = (np.cumsum(known) - 1)[codes[rows]], day[rows], amounts[rows]
+    owner, day, amounts = position[codes[rows]], day[rows], amounts[rows]
     repeated = (np.diff(owner) == 0) & (day[1:] == day[:-1]) & (np.diff(amounts) == 0)
     if repeated.any() and not paid.months:
         notes.append(
@@ -224,11 +250,11 @@ def read_ledger(
             "Each counts as a payment: remove them if they are duplicates."
         )
     notes += notes_on_gaps(accident[known], owner, day, valuation)
-    warnings = (*map(DataWarning, notes), *grid.encoding_notes(ids if grid.code_page else ()))
+    warnings = (*map(DataWarning, notes), *case_notes, *grid.encoding_notes(ids if grid.code_page else ()))
     reported = report.last[known] if report else None
     months = max(each.months for each in (paid, *own.values()))
     arrays = ids[known], accident[known], reported, owner, day, amounts
-    return Ledger(*arrays, valuation, start, months, int(late.sum()), warnings)
+    return Ledger(*arrays, valuation, start, months, int(late.sum()), warnings, case)
 
 
 def _notes_on_timing(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from glmboot._core.checks import check_choice, check_count, check_number
 from glmboot._core.frames import Frame
 from glmboot._core.notes import issue
+from glmboot.claims.case_reserves import CaseHistory, changes, ends_of_days
 from glmboot.claims.dates import read_day
 from glmboot.claims.periods import Periods
 from glmboot.claims.reading import Ledger, open_table, read_ledger
@@ -20,6 +22,9 @@ from glmboot.errors import GlmbootWarning, InputError
 from glmboot.triangles.reading.grid import Source, within_memory
 from glmboot.triangles.reading.options import DecimalMark, Exposure, Grain, Options, Valuation
 from glmboot.triangles.triangle import Triangle
+
+_Entries: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The claim, the day and the amount of each."""
 
 
 class Claims(Displayed, Exported):
@@ -36,6 +41,10 @@ class Claims(Displayed, Exported):
         Payments after it, and claims reported after it, are left out and counted.
     report : str, optional
         The column of report dates. Without it a claim is known from its first row.
+    case_reserve : str, optional
+        The column of the claim's case reserve after that row. A row that only moves the reserve has its date under
+        ``payment``, and an amount of 0 or none. With no date, it is dated at the report. A blank leaves the reserve as
+        it was.
     start : date, optional
         Earlier accidents are left out, and the first origin is the one that holds this day.
     year_end : int, optional
@@ -74,6 +83,7 @@ class Claims(Displayed, Exported):
         amount: str,
         valuation: Valuation,
         report: str | None = None,
+        case_reserve: str | None = None,
         start: Valuation | None = None,
         year_end: int | None = None,
         date_format: str | None = None,
@@ -87,7 +97,8 @@ class Claims(Displayed, Exported):
         last = read_day("valuation", valuation, date_format, last=True)
         first = None if start is None else read_day("start", start, date_format, last=False)
         names = {"claim": claim, "accident": accident, "payment": payment, "amount": amount}
-        names |= {} if report is None else {"report": report}
+        optional = {"report": report, "case_reserve": case_reserve}
+        names |= {role: name for role, name in optional.items() if name is not None}
         with within_memory():
             table, grid = open_table(source, names, sheet=sheet, encoding=encoding, delimiter=delimiter)
             ledger = read_ledger(table, grid, last, first, decimal, date_format)
@@ -155,39 +166,53 @@ class Claims(Displayed, Exported):
 
     _periods = periods
 
+    def _case_history(self, purpose: str) -> CaseHistory:
+        if self._ledger.case is None:
+            remedy = "Build the claims with case_reserve=."
+            raise InputError(f"{purpose} needs case reserves.", remedy=remedy, argument="case_reserve")
+        return self._ledger.case
+
     def _tabulate(
-        self,
-        periods: Periods,
-        owners: np.ndarray,
-        days: np.ndarray,
-        amounts: np.ndarray | None,
-        exposure: Exposure | None,
+        self, periods: Periods, entries: Sequence[_Entries], exposure: Exposure | None, *, balance: bool = False
     ) -> Triangle:
-        rows = periods.rows(self._ledger.accident)[owners]
-        notes = periods.notes(self._ledger.accident)
-        return periods.triangle(rows, periods.columns(rows, days), amounts, exposure, notes)
+        owners, days, amounts = map(np.concatenate, zip(*entries, strict=True))
+        rows, notes = periods.rows(self._ledger.accident)[owners], periods.notes(self._ledger.accident)
+        return periods.triangle(rows, periods.columns(rows, days), amounts, exposure, notes, balance=balance)
 
     def triangle(
-        self, grain: Grain = "year", *, development_grain: Grain | None = None, exposure: Exposure | None = None
+        self,
+        grain: Grain = "year",
+        *,
+        measure: Literal["paid", "incurred", "case_reserve"] = "paid",
+        development_grain: Grain | None = None,
+        exposure: Exposure | None = None,
     ) -> Triangle:
-        """The paid triangle. A period with no payment is zero, and so is an origin with no claims.
+        """A triangle of amounts. A period with no payment is zero, and so is an origin with no claims.
 
         Parameters
         ----------
         grain : {"year", "half", "quarter", "month"}
+        measure : {"paid", "incurred", "case_reserve"}
+            Incurred is the amount paid to date plus the case reserves at the end of the period.
         development_grain : str, optional
             A finer grain for development than for the origins.
         exposure : Series, dict or list, optional
             One amount for each origin, by label or oldest first.
         """
-        ledger, periods = self._ledger, self.periods(grain, development_grain)
-        return self._tabulate(periods, ledger.owner, ledger.day, ledger.amount, exposure)
+        check_choice("measure", measure, ("paid", "incurred", "case_reserve"))
+        ledger, periods, entries = self._ledger, self.periods(grain, development_grain), []
+        if measure != "case_reserve":
+            entries.append((ledger.owner, ledger.day, ledger.amount))
+        if measure != "paid":
+            case = self._case_history(f"measure={measure!r}")
+            entries.append((case.owner, case.day, changes(case.owner, case.reserve)))
+        return self._tabulate(periods, entries, exposure, balance=measure == "case_reserve")
 
     def counts(
         self,
         grain: Grain = "year",
         *,
-        of: Literal["reported", "paid", "payments"] | None = None,
+        of: Literal["reported", "paid", "payments", "open", "closed"] | None = None,
         development_grain: Grain | None = None,
         exposure: Exposure | None = None,
     ) -> Triangle:
@@ -195,26 +220,48 @@ class Claims(Displayed, Exported):
 
         Parameters
         ----------
-        of : {"reported", "paid", "payments"}, optional
+        of : {"reported", "paid", "payments", "open", "closed"}, optional
             Claims by their report date, claims by their first payment, or every payment and recovery. By default
-            "reported" if there are report dates and no layer, and otherwise "paid".
+            "reported" if there are report dates and no layer, and otherwise "paid". With case reserves, the running
+            totals of "open" and "closed" are the numbers at the end of each period. A claim is closed while its case
+            reserve is 0, and may reopen. In a layer, only claims with an amount paid or reserved in it are counted.
         grain, development_grain, exposure
             As for `triangle`.
         """
         ledger, periods = self._ledger, self.periods(grain, development_grain)
         of = ("paid" if ledger.report is None or self._layers else "reported") if of is None else of
-        if check_choice("of", of, ("reported", "paid", "payments")) != "reported":
+        check_choice("of", of, ("reported", "paid", "payments", "open", "closed"))
+        if of in ("open", "closed"):
+            return self._tabulate(periods, self._changes_of_status(of), exposure, balance=True)
+        if of != "reported":
             counted = np.diff(ledger.owner, prepend=-1) >= (of == "paid")
-            return self._tabulate(periods, ledger.owner[counted], ledger.day[counted], None, exposure)
+            entries = ledger.owner[counted], ledger.day[counted], np.ones(counted.sum())
+            return self._tabulate(periods, [entries], exposure)
         if ledger.report is None:
-            raise InputError("of='reported' needs report dates. Build the claims with report=, or count of='paid'.")
-        return self._tabulate(periods, np.arange(self.n_claims), ledger.report, None, exposure)
+            remedy = "Build the claims with report=, or count of='paid'."
+            raise InputError("of='reported' needs report dates.", remedy=remedy, argument="report")
+        return self._tabulate(periods, [(np.arange(self.n_claims), ledger.report, np.ones(self.n_claims))], exposure)
+
+    def _changes_of_status(self, status: str) -> list[_Entries]:
+        """An entry of 1 when a claim takes this status, and of -1 when it leaves it."""
+        case, report = self._case_history(f"of={status!r}"), self._ledger.report
+        is_open = case.reserve != 0
+        is_closed = ~is_open & (case.paid != 0) if self._layers else ~is_open
+        days = case.day if report is None else np.maximum(case.day, report[case.owner])
+        closings = changes(case.owner, is_closed.astype(float))
+        if status == "closed":
+            return [(case.owner, days, closings)]
+        if report is None or self._layers:
+            return [(case.owner, days, changes(case.owner, is_open.astype(float)))]
+        # A claim is open from its report, even before a reserve is set.
+        return [(np.arange(self.n_claims), report, np.ones(self.n_claims)), (case.owner, days, -closings)]
 
     def layer(self, *, retention: float = 0.0, limit: float | None = None) -> Claims:
         """The claims restated to a per-occurrence layer: ``min(max(paid to date - retention, 0), limit)``.
 
         The terms apply to each claim's running total, so a payment reaches the layer once the retention is used
-        up, and a recovery comes off the top. Claims that stay under the retention remain, with no payment.
+        up, and a recovery comes off the top. Claims that stay under the retention remain, with no payment. The
+        layer's case reserve is its part of the incurred amount less its part of the paid amount.
 
         Parameters
         ----------
@@ -227,27 +274,28 @@ class Claims(Displayed, Exported):
         width = np.inf if limit is None else check_number("limit", limit, 0, ends="(]")
         running = pd.Series(ledger.amount).groupby(ledger.owner, sort=False).cumsum().to_numpy()
         # Only the total at the end of a day counts, since the order of a day's payments is not known.
-        closing = (np.diff(ledger.owner, append=-1) != 0) | (ledger.day != np.roll(ledger.day, -1))
+        closing = ends_of_days(ledger.owner, ledger.day)
         owner, running = ledger.owner[closing], running[closing]
-        covered = np.clip(running - retention, 0, width)
-        amounts = covered - np.where(np.diff(owner, prepend=-1) == 0, np.roll(covered, 1), 0.0)
+        amounts = changes(owner, np.clip(running - retention, 0, width))
         moved = np.abs(amounts) > 1e-13 * np.minimum(np.abs(running), retention + width)
         restated = replace(ledger, owner=owner[moved], day=ledger.day[closing][moved], amount=amounts[moved])
+        if ledger.case is not None:
+            restated = replace(restated, case=ledger.case.in_layer(retention, width))
         name = f"{'unlimited' if limit is None else format_value(width)} xs {format_value(retention)}"
         layered = object.__new__(type(self))
         vars(layered).update(vars(self), _ledger=restated, _layers=(*self._layers, name))
         return layered
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each payment, and one for each claim that has none."""
-        ledger = self._ledger
-        unpaid = np.flatnonzero(np.bincount(ledger.owner, minlength=self.n_claims) == 0)
-        owner = np.append(ledger.owner, unpaid)
-        columns = {"claim": ledger.ids[owner], "accident": ledger.accident[owner]}
-        columns |= {} if ledger.report is None else {"report": ledger.report[owner]}
-        columns["payment"] = np.append(ledger.day, np.full(len(unpaid), np.datetime64("NaT", "D")))
-        columns["amount"] = np.append(ledger.amount, np.full(len(unpaid), np.nan))
-        return pd.DataFrame(columns).iloc[np.argsort(owner, kind="stable")].reset_index(drop=True)
+        """One row for each payment, one for each other day with a case reserve, and one for a claim with neither."""
+        ledger, case = self._ledger, self._ledger.case
+        rows = pd.DataFrame({"owner": ledger.owner, "payment": ledger.day, "amount": ledger.amount})
+        if case is not None:
+            reserves = pd.DataFrame({"owner": case.owner, "payment": case.day, "case_reserve": case.reserve})
+            rows = reserves.merge(rows, how="left").fillna({"amount": 0.0})[[*rows, "case_reserve"]]
+        claims = {"owner": np.arange(self.n_claims), "claim": ledger.ids, "accident": ledger.accident}
+        claims |= {} if ledger.report is None else {"report": ledger.report}
+        return pd.DataFrame(claims).merge(rows, how="left").drop(columns="owner")
 
     def summary(self) -> pd.DataFrame:
         """Numbers of claims and payments, and amounts, by accident year."""
@@ -255,6 +303,9 @@ class Claims(Displayed, Exported):
         rows, n_origins, paid = periods.rows(ledger.accident), periods.shape[0], self.paid.to_numpy()
         payments = np.bincount(ledger.owner, minlength=self.n_claims)
         sums = {"claims": None, "without payment": payments == 0, "payments": payments, "paid": paid}
+        if ledger.case is not None:
+            reserves = ledger.case.latest(self.n_claims)
+            sums |= {"case reserve": reserves, "incurred": paid + reserves}
         table = {name: np.bincount(rows, weights, n_origins) for name, weights in sums.items()}
         table["largest claim"] = pd.Series(paid).groupby(rows).max().reindex(range(n_origins)).to_numpy()
         frame = pd.DataFrame(table, periods.timeline.origin_index.copy())

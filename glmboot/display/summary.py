@@ -99,11 +99,13 @@ class Displayed:
         booktabs : bool
             Use the rules of the booktabs package. By default no package is needed.
         """
+        return latex(self._latex_tables(facts), path, caption, label, booktabs)
+
+    def _latex_tables(self, facts: bool) -> dict[str, pd.DataFrame]:
         summary = self._summary()
-        tables = dict(summary.tables)
-        if summary.facts and (facts or not tables):
-            tables = {summary.title: pd.Series(summary.facts, dtype=object).to_frame(""), **tables}
-        return latex(tables, path, caption, label, booktabs)
+        if summary.facts and (facts or not summary.tables):
+            return {summary.title: pd.Series(summary.facts, dtype=object).to_frame(""), **summary.tables}
+        return dict(summary.tables)
 
 
 def summary_of(result: Displayed) -> Summary:

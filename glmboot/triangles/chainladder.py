@@ -19,14 +19,35 @@ from glmboot.triangles.reading.wide import wide_cells
 _EPOCH = 1970 * 12
 
 
-def from_chainladder(source: Any, absent: str | None, exposure: Any) -> Parts:
-    if not all(hasattr(source, name) for name in ("val_to_dev", "odims", "is_cumulative")):
-        raise InputError(f"Give a chainladder.Triangle, not a {type(source).__name__}.")
+def is_chainladder(source: object) -> bool:
+    return not isinstance(source, pd.DataFrame | pd.Series) and hasattr(source, "val_to_dev")
+
+
+def refuse_chainladder(source: object) -> None:
+    if is_chainladder(source):
+        cause = "This is a Triangle of the chainladder package, not of glmboot."
+        raise InputError(cause, remedy="Convert it with gb.Triangle.from_chainladder(triangle).")
+
+
+def _check_single(source: Any, subject: str) -> None:
     if tuple(source.shape[:2]) != (1, 1):
-        raise InputError(
-            f"The chainladder object holds {source.shape[0]} x {source.shape[1]} triangles. "
-            "Select one, as in triangle.iloc[0]['paid'], or sum them."
-        )
+        cause = f"{subject} holds {source.shape[0]} x {source.shape[1]} triangles."
+        raise InputError(cause, remedy="Select one, as in triangle.iloc[0]['paid'], or sum them.")
+
+
+def plain_exposure(exposure: Any) -> Any:
+    """The latest diagonal of a chainladder triangle as a Series by origin. Anything else comes back as it is."""
+    if not is_chainladder(exposure):
+        return exposure
+    _check_single(exposure, "exposure=")
+    latest = exposure.latest_diagonal.set_backend("numpy")
+    return pd.Series(latest.values[0, 0, :, 0], pd.DatetimeIndex(np.asarray(latest.odims, dtype="datetime64[M]")))
+
+
+def from_chainladder(source: Any, absent: str | None, exposure: Any) -> Parts:
+    if not is_chainladder(source):
+        raise InputError(f"Expected a chainladder.Triangle, not a {type(source).__name__}.", remedy="Give one.")
+    _check_single(source, "The chainladder object")
     if source.is_pattern or source.is_ultimate:
         raise InputError("The chainladder object holds factors or projections. Give the observed triangle.")
     if source.is_cumulative is None:
@@ -55,7 +76,7 @@ def from_chainladder(source: Any, absent: str | None, exposure: Any) -> Parts:
         zeros="observed",
     )
     frame = pd.DataFrame(values, index=pd.DatetimeIndex(starts), columns=[f"{age} months" for age in ages])
-    parts = assemble(wide_cells(frame, options, exposure, transpose=False), options)
+    parts = assemble(wide_cells(frame, options, plain_exposure(exposure), transpose=False), options)
     return parts._replace(notes=(*notes, *parts.notes))
 
 

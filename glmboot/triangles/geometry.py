@@ -6,16 +6,19 @@ import numpy as np
 
 from glmboot._core.notes import listing
 from glmboot.errors import InputError
-from glmboot.triangles.triangle import Triangle
+from glmboot.triangles.chainladder import refuse_chainladder
+from glmboot.triangles.reading.shapes import earned_shares
+from glmboot.triangles.triangle import Triangle, parts_of
 
 
 def check_triangle(triangle: object) -> Triangle:
-    if not isinstance(triangle, Triangle):
-        raise InputError(
-            f"Expected a Triangle, not a {type(triangle).__name__}. Build one with "
-            "Triangle(values, cumulative=...) or read_triangle."
-        )
-    return triangle
+    if isinstance(triangle, Triangle):
+        return triangle
+    refuse_chainladder(triangle)
+    raise InputError(
+        f"Expected a Triangle, not a {type(triangle).__name__}.",
+        remedy="Build one with Triangle(values, cumulative=...) or read_triangle.",
+    )
 
 
 def positive_exposure(triangle: Triangle, purpose: str, *, zero_without_claims: bool = False) -> np.ndarray:
@@ -42,6 +45,11 @@ def origin_step(triangle: Triangle) -> int:
 def origin_years(triangle: Triangle) -> np.ndarray:
     """Each origin's years since the first. Where the labels do not say, an origin period is a year."""
     return triangle.origin_periods / (triangle.periods_per_year or origin_step(triangle))
+
+
+def earned_share(triangle: Triangle) -> np.ndarray:
+    """By origin, the part of a projected ultimate that is for accidents up to the valuation: 1 once it is over."""
+    return earned_shares(parts_of(triangle))
 
 
 def elapsed_share(triangle: Triangle) -> np.ndarray:

@@ -116,12 +116,6 @@ def regrain(parts: Parts, latest: int, fraction: float, origin_months: int, step
             f"{shortfall:.1%} of each ultimate develops in between, and is no longer in the reserve. Give a tail "
             "to cover it, or keep the finer origins."
         )
-    if len(groups) - 1 in thin and valuation < (groups[-1] + 1) * origin_months:
-        notes.append(
-            f"Origin {labels[-1]} is not over at the valuation. The chain ladder projects the whole of it, so its "
-            "reserve includes claims that have not yet happened, and an exposure method needs the exposure of the "
-            "whole. To leave those claims out, keep the finer origins."
-        )
     share = (valuation + shift - (1 - fraction) * old_step) % step / step or 1.0
     if share != 1:
         notes.append(f"The latest diagonal covers {share:.1%} of its period, and the fits take it pro rata.")

@@ -134,7 +134,9 @@ class Timeline:
         """A calendar period's label, for a message."""
         return clean(self.calendar_labels([period])[0])
 
-    def locate(self, valuation: object, date_format: str | None = None) -> tuple[float, float]:
+    def locate(
+        self, valuation: object, date_format: str | None = None, argument: str = "valuation"
+    ) -> tuple[float, float]:
         """When a label, year or date begins and ends, on a scale where calendar period p ends at p."""
         end, step = self._first_end, self.step
         if end is not None and step is not None:
@@ -147,9 +149,11 @@ class Timeline:
             before = self.origin_periods[names.index(clean(valuation))] - math.ceil(self.first_age)
             return before, before + self.ratio
         example = self.name(self.origin_periods[-1])
+        others = ": its origins have no dates" if end is None else ", a year or a date"
         raise InputError(
-            f"valuation={valuation!r} is not a calendar period of this triangle. Give a label such as {shown(example)}"
-            + (": its origins have no dates." if end is None else ", a year or a date.")
+            f"{argument}={valuation!r} is not a calendar period of this triangle.",
+            remedy=f"Give a label such as {shown(example)}{others}.",
+            argument=argument,
         )
 
     def latest(self, values: np.ndarray) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, NoReturn, overload
 
@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 from glmboot._core.checks import check_count
 from glmboot._core.frames import Frame, as_pandas
 from glmboot._core.notes import issue
-from glmboot._core.types import FilePath
+from glmboot._core.types import FilePath, Numbers
 from glmboot.display.export import write_csv
 from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import DataWarning, GlmbootWarning, InputError
+from glmboot.triangles.arithmetic import combined, deflated
 from glmboot.triangles.assembly import Parts
-from glmboot.triangles.chainladder import from_chainladder, to_chainladder
+from glmboot.triangles.chainladder import from_chainladder, plain_exposure, refuse_chainladder, to_chainladder
 from glmboot.triangles.exposure import attach_exposure, require_complete
 from glmboot.triangles.link_ratios import LinkRatios, link_ratios
 from glmboot.triangles.reading.assembly import assemble, tidy
@@ -99,6 +100,7 @@ class Triangle(Displayed):
         decimal: DecimalMark | None = None,
         date_format: str | None = None,
     ) -> None:
+        refuse_chainladder(values)
         options = Options.among(locals())
         self.__setstate__(assemble(wide_cells(labelled(as_frame(values)), options, exposure), options))
         issue(self.warnings)
@@ -170,8 +172,8 @@ class Triangle(Displayed):
         absent : {"unobserved", "zero"}, optional
             What its empty past cells are, since it stores a zero as a missing value. By default they are unobserved,
             with a warning.
-        exposure : Series, dict or list, optional
-            One amount for each origin.
+        exposure : Series, dict, list or chainladder.Triangle, optional
+            One amount for each origin. Of a triangle, the latest diagonal is taken.
         """
         return announced(from_chainladder(triangle, absent, exposure))
 
@@ -207,6 +209,18 @@ class Triangle(Displayed):
 
     def __hash__(self) -> int:
         return hash(self._identity())
+
+    def __add__(self, other: Triangle) -> Triangle:
+        """Cell by cell. Exposures add too, unless both are the same, as for losses and their expenses."""
+        return announced(combined(self._parts, other._parts, 1)) if isinstance(other, Triangle) else NotImplemented
+
+    def __radd__(self, other: Literal[0]) -> Triangle:
+        """So that ``sum`` works, which starts from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __sub__(self, other: Triangle) -> Triangle:
+        """Cell by cell, as in gross less ceded. So are exposures, unless both are the same."""
+        return announced(combined(self._parts, other._parts, -1)) if isinstance(other, Triangle) else NotImplemented
 
     def _identity(self) -> tuple[Any, ...]:
         exposure = self._parts.exposure
@@ -381,7 +395,7 @@ class Triangle(Displayed):
         """
         if exposure is None or exposure is False:
             return from_parts(self._parts._replace(exposure=None))
-        parts = attach_exposure(self._parts, exposure, Options(True))
+        parts = attach_exposure(self._parts, plain_exposure(exposure), Options(True))
         assert parts.exposure is not None
         require_complete(parts.exposure, parts.timeline.origins)
         issue(note for note in parts.notes if note not in self.warnings)
@@ -405,6 +419,28 @@ class Triangle(Displayed):
         step = months if development is None else grain_months("development", development)
         parts = regrain(self._parts, self.valuation_period, self.latest_fraction, months, step)
         return self if parts is self._parts else announced(parts)
+
+    def deflated(self, index: Mapping[Any, float] | Numbers | Frame) -> Triangle:
+        """The payments restated to the prices of the latest calendar period. Exposure stays as it is.
+
+        Each increment is multiplied by ``index[latest] / index[its calendar period]``. A reserve from the result is
+        at those prices, and holds none of this index's inflation: ``ReserveDistribution.inflated`` adds the future's.
+
+        Parameters
+        ----------
+        index : Series, dict or list
+            Price levels on any base, by calendar label, or else one for each calendar period, oldest first. Levels
+            for shorter periods are averaged, and those for longer ones are interpolated, with a warning.
+
+        Examples
+        --------
+        >>> paid = Triangle([[100, 55], [110]], cumulative=False)
+        >>> paid.deflated([100, 110]).incremental_values.round(6).tolist()
+        [[110.0, 55.0], [110.0, nan]]
+        """
+        parts = deflated(self._parts, index)
+        issue(parts.notes[len(self.warnings) :])
+        return from_parts(parts)
 
     def link_ratios(self) -> LinkRatios:
         """Each origin's running total over the one before, as a frame that prints with its usual averages.

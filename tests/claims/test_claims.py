@@ -203,7 +203,7 @@ def test_a_bad_cell_is_named(row, column, value, message):
         ({"valuation": "01/02/2018"}, "valuation: .*day or the month first"),
         ({"valuation": 2010}, "No claim is known"),
         ({"amount": "cost"}, "amount='cost' is not a column"),
-        ({"amount": "id"}, "column of their own"),
+        ({"amount": "id"}, "column of its own"),
         ({"claim": ["id"]}, "claim= is a list"),
         ({"year_end": 13}, "year_end=13"),
         ({"sheet": "Paid"}, "sheet= is for files"),

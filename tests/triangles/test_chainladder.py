@@ -42,6 +42,19 @@ def test_from_chainladder():
     assert "absent='zero'" in str(caught[0].message)
 
 
+def test_exposure_may_be_a_chainladder_triangle():
+    premium = stand_in(latest_diagonal=stand_in(values=np.array([[[[70.0], [80.0]]]])))
+    triangle = gb.Triangle.from_chainladder(stand_in(), absent="zero", exposure=premium)
+    assert triangle.exposure.to_dict() == {2021: 70, 2022: 80}
+    assert triangle.with_exposure(None).with_exposure(premium) == triangle
+
+
+@pytest.mark.parametrize("call", [gb.fit_glm, gb.mack, lambda source: gb.Triangle(source, cumulative=True)])
+def test_a_chainladder_triangle_passed_by_mistake_is_told_how_to_convert(call):
+    with pytest.raises(InputError, match=r"chainladder package.*from_chainladder"):
+        call(stand_in())
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [

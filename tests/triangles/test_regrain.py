@@ -19,7 +19,8 @@ QUARTERLY = pd.DataFrame(
 def test_development_closes_with_the_valuation():
     quarterly = gb.Triangle(QUARTERLY, cumulative=True)
     yearly = quarterly.to_grain("year")
-    assert (list(yearly.developments), yearly.latest_fraction, yearly.warnings) == ([3, 15, 27], 1, ())
+    assert (list(yearly.developments), yearly.latest_fraction) == ([3, 15, 27], 1)
+    assert [note.argument for note in yearly.warnings] == ["earned_share"]
     # The link ratios at ages 3, 15 and 27, by hand.
     reserve = 140 * (180 / 130 - 1) + 13 * (270 / 22 * 180 / 130 - 1)
     assert gb.fit_glm(yearly).total_reserve == pytest.approx(reserve) == pytest.approx(261.76, abs=0.005)

@@ -179,7 +179,7 @@ def compare_estimators(
         "seed": describe_seed(seed),
     }
     # The triangle's warning of accidents after the valuation does not hold here: the methods leave them out.
-    notes = [note for note in histories.triangle.warnings if note.argument != "year_end"]
+    notes = [note for note in histories.triangle.warnings if note.argument != "earned_share"]
     notes += [*_notes_on_claims(histories, law, process), *(tail.notes if tail else ()), *claims.warnings]
     result = Comparison(
         "Methods on the same resamples", dict(zip(named, _run(engine, histories, settings, notes), strict=True))

@@ -16,7 +16,7 @@ from glmboot.triangles.reading.edge import find_ratio, last_columns, settle_dash
 from glmboot.triangles.reading.labels.developments import parse_developments
 from glmboot.triangles.reading.labels.origins import parse_origins
 from glmboot.triangles.reading.options import Options
-from glmboot.triangles.reading.shapes import NO_AMOUNTS, declaration_notes, shape_notes, trim
+from glmboot.triangles.reading.shapes import NO_AMOUNTS, declaration_notes, shape_notes, trim, unfinished_notes
 from glmboot.triangles.text import clean, has_digit
 from glmboot.triangles.timeline import Timeline
 
@@ -31,7 +31,8 @@ def tidy(parts: Parts, fraction: float = 1.0) -> Parts:
     notes += shape_notes(values, timeline, parts.cumulative)
     exposure = None if parts.exposure is None else require_complete(parts.exposure[rows], timeline.origins)
     partial = None if fraction == 1 else (timeline.latest(values), float(fraction))
-    return Parts(values, parts.cumulative, timeline, exposure, partial, (*parts.notes, *notes), parts.complete)
+    parts = parts._replace(values=values, timeline=timeline, exposure=exposure, partial=partial)
+    return parts._replace(notes=(*parts.notes, *notes, *unfinished_notes(parts)))
 
 
 def assemble(cells: Cells, options: Options) -> Parts:

@@ -6,6 +6,7 @@ import numpy as np
 
 from glmboot._core.notes import listing
 from glmboot.errors import DataWarning, InputError
+from glmboot.triangles.assembly import Parts
 from glmboot.triangles.reading.edge import last_columns
 from glmboot.triangles.text import clean
 from glmboot.triangles.timeline import Timeline
@@ -95,3 +96,31 @@ def declaration_notes(values: np.ndarray, cumulative: bool) -> list[DataWarning]
             )
         ]
     return []
+
+
+def earned_shares(parts: Parts) -> np.ndarray:
+    """By origin, the part of a projected ultimate that is for accidents up to the valuation, if they occur evenly.
+
+    Where an origin has one whole first column, a partial diagonal is taken pro rata, which already leaves the rest out.
+    """
+    timeline, latest = parts.timeline, parts.timeline.latest(parts.values)
+    if timeline.first_age >= timeline.ratio:
+        return np.ones(len(timeline.origins))
+    unelapsed = 1 - parts.partial[1] if parts.partial and parts.partial[0] == latest else 0.0
+    ages = timeline.first_age + latest - unelapsed - np.array(timeline.origin_periods)
+    return np.clip(ages / timeline.ratio, 0, 1)
+
+
+def unfinished_notes(parts: Parts) -> list[DataWarning]:
+    if (share := earned_shares(parts)[-1]) == 1:
+        return []
+    cause = (
+        f"Origin {clean(parts.timeline.origins[-1])} is not over: {share:.0%} of it has run at the valuation. A fit "
+        "projects the whole of it, so its reserve includes claims that have not yet happened, and an exposure method "
+        "needs the exposure of the whole."
+    )
+    remedy = (
+        f"For accidents to date, take off {1 - share:.0%} of its ultimate, as a review does, or use origins that end "
+        "at the valuation."
+    )
+    return [DataWarning(cause, remedy=remedy, argument="earned_share")]

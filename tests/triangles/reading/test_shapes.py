@@ -51,7 +51,7 @@ def test_annual_origins_with_quarterly_development(lengths, developments, option
     assert triangle.calendar_labels([0, 13]).astype(str).tolist() == ["2020Q1", "2023Q2"]
     assert triangle.at(2020).shape == (1, 4)
     assert triangle.at("2021Q1").past.sum(axis=1).tolist() == [5, 1]
-    assert triangle.warnings == ()
+    assert {note.argument for note in triangle.warnings} <= {"earned_share"}
 
 
 @pytest.mark.parametrize("lengths", [[6, 2], [8, 8, 8, 4], [12, 7, 4, 1], [1, 2, 3, 4]])
@@ -207,7 +207,8 @@ def test_a_zero_filled_future_is_not_observed(cumulative, lengths):
     for triangle in (gb.Triangle(filled, cumulative=cumulative), from_rows(long, cumulative=cumulative)):
         assert triangle == clean
         assert "the unobserved future" in said(triangle)
-    assert gb.Triangle(filled, cumulative=cumulative, zeros="future").warnings == ()
+    confirmed = gb.Triangle(filled, cumulative=cumulative, zeros="future")
+    assert {note.argument for note in confirmed.warnings} <= {"earned_share"}
     assert gb.Triangle(filled, cumulative=cumulative, zeros="observed").observed.all()
 
 
