@@ -110,6 +110,23 @@ def gee_bootstraps():
     yield "rho drawn", draws(gb.bootstrap(gees["calendar"], DRAWS, rng=8, uncertainty="both", conditional=False))
 
 
+def conditional():
+    gees = some_gees()
+    for name, fit in gees.items():
+        yield name, draws(gb.bootstrap(fit, DRAWS, rng=18))
+    yield "all drawn", draws(gb.bootstrap(gees["calendar"], DRAWS, rng=19, method="parametric", uncertainty="both"))
+    yield "one year", [gb.bootstrap(gees["ar1"], DRAWS, rng=20).one_year().loss(0.9)]
+
+
+def incurred():
+    paid, reported = company(), company(measure="incurred")
+    for share in None, "observed":
+        side = gb.Incurred(gb.fit_glm(reported), 0.6, paid_share=share)
+        yield f"weighted, {share}", draws(gb.bootstrap(gb.fit_glm(paid), DRAWS, rng=21, incurred=side))
+    old = gb.calibrated_bootstrap(paid, DRAWS, incurred=reported, rng=22, calibration="1997")
+    yield "calibrated on 1997", [*draws(old), old.one_year().loss(0.9)]
+
+
 def views():
     ranges = gb.bootstrap(gb.fit_glm(company()), DRAWS, rng=9)
     yield "discounted", draws(ranges.discounted({1: 0.03, 5: 0.035}))
@@ -150,7 +167,19 @@ def reinsurance():
     yield "ceded", draws(split.net.discounted(0.04))
 
 
-GROUPS = [fits, rho, estimates, bootstraps, gee_bootstraps, views, calibrated, claims, reinsurance]
+GROUPS = [
+    fits,
+    rho,
+    estimates,
+    bootstraps,
+    gee_bootstraps,
+    conditional,
+    incurred,
+    views,
+    calibrated,
+    claims,
+    reinsurance,
+]
 
 
 def numbers(group):

@@ -27,6 +27,13 @@ def results():
         "Screening": gb.screen_squares(squares),
         "RhoCalibration": gb.calibrate_rho(squares, n_sims=50, grid=[0, 0.3, 0.6, 0.9], rng=0),
         "EstimatorComparison": gb.compare_estimators(known, n_sims=50, rng=0),
+        "Forecast": fit.conditional,
+        "NestedTest": gb.anova(gb.fit_glm(triangle, "development"), fit),
+        "Mack": gb.mack(triangle),
+        "LinkRatios": triangle.link_ratios(),
+        "PowerEstimate": gb.estimate_power(triangle),
+        "RhoEstimates": gb.estimate_rho(dict(gb.screen_squares(squares)), "ar1", by="line"),
+        "RhoSensitivity": gb.rho_sensitivity(triangle, "ar1"),
     }
     return {name: type(result) for name, result in found.items()}
 
@@ -50,13 +57,14 @@ def arguments(function):
 
 def interface():
     modules = {"": gb, "datasets.": gb.datasets, "errors.": gb.errors, "reinsurance.": gb.reinsurance}
+    modules["reporting."] = gb.reporting
     public = {prefix + name: getattr(module, name) for prefix, module in modules.items() for name in module.__all__}
     with gb.errors.quietly():
         unnamed = results()
     found = {name: arguments(value) for name, value in public.items()} | dict.fromkeys(unnamed)
     # Only the package builds these.
     made = "Fit", "RhoEstimate", "reinsurance.CededReserves", "reinsurance.RiskTransfer", "reinsurance.SimulatedYear"
-    found |= dict.fromkeys(made)
+    found |= dict.fromkeys([*made, *(f"reporting.{name}" for name in ("Review", "PortfolioReview"))])
     for name, value in (public | unnamed).items():
         if inspect.isclass(value):
             own = [base for base in value.__mro__ if base.__module__.startswith("glmboot")]
@@ -69,7 +77,7 @@ def interface():
 
 def flags():
     found = {}
-    for command in "analyse", "backtest":
+    for command in "analyse", "backtest", "review":
         with contextlib.redirect_stdout(io.StringIO()) as shown, contextlib.suppress(SystemExit):
             main([command, "--help"])
         found[command] = sorted(set(re.findall(r"--[a-z][a-z-]*[a-z]", shown.getvalue().split("\n\n")[0])))

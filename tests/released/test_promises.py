@@ -1,4 +1,4 @@
-"""Programs and files made with the first release still work. The fixtures here were written by commit 6e19a1d."""
+"""Programs and files made with a release still work. Each release's folder was written by the commit that names it."""
 
 import json
 import pickle
@@ -12,11 +12,17 @@ from released.interface import flags, interface
 import glmboot as gb
 
 HERE = Path(__file__).parent
+RELEASES = "6e19a1d", "67c4a26"
 
 
-def test_every_released_name_keeps_its_arguments():
-    current = interface()
-    for name, released in json.loads((HERE / "interface.json").read_text()).items():
+@pytest.fixture(scope="module")
+def current():
+    return interface()
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_keeps_its_arguments(current, release):
+    for name, released in json.loads((HERE / release / "interface.json").read_text()).items():
         assert name in current, name
         if released is None:
             continue
@@ -32,15 +38,17 @@ def test_every_released_name_keeps_its_arguments():
         assert now.keys() - {argument for argument, *_ in released} <= optional, name
 
 
-def test_every_released_flag_remains():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_flag_remains(release):
     current = flags()
-    for command, released in json.loads((HERE / "flags.json").read_text()).items():
+    for command, released in json.loads((HERE / release / "flags.json").read_text()).items():
         assert set(released) <= set(current[command])
 
 
-@pytest.mark.parametrize("page", sorted(HERE.glob("docs/*.txt")), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", sorted(HERE.glob("*/docs/*.txt")), ids=lambda page: f"{page.parts[-3]} {page.stem}")
 def test_the_released_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(HERE.parents[1] / "data", tmp_path / "data")
+    shutil.copytree(HERE / "67c4a26" / "data", tmp_path / "data", dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": __name__}
     exec(compile(page.read_text(encoding="utf-8"), page.name, "exec"), namespace)
