@@ -129,13 +129,21 @@ class ChainLadder(Estimator):
         return pd.Series(factors, setting.triangle.developments[: len(factors)], name="factor")
 
     def prepare(self, setting: Setting) -> Projector:
-        develop = Developer(self, setting)
+        return ChainLadderProjector(self, setting)
 
-        def project(amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
-            found = develop(amounts, rng)
-            ultimates = np.divide(
-                found.latest, found.developed, out=np.zeros_like(found.latest), where=found.latest != 0
-            )
-            return setting.spread(ultimates, found.pattern), found.degenerate
 
-        return project
+class ChainLadderProjector:
+    """The chain ladder's ``Projector``, whose means are each origin's ultimate times a pattern."""
+
+    def __init__(self, method: ChainLadder, setting: Setting) -> None:
+        self.setting, self._develop = setting, Developer(method, setting)
+
+    def factored(self, amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, ...]:
+        """The ultimates by origin, the pattern by column, and a mask of the degenerate triangles."""
+        found = self._develop(amounts, rng)
+        ultimates = np.divide(found.latest, found.developed, out=np.zeros_like(found.latest), where=found.latest != 0)
+        return ultimates, found.pattern, found.degenerate
+
+    def __call__(self, amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
+        ultimates, pattern, degenerate = self.factored(amounts, rng)
+        return self.setting.spread(ultimates, pattern), degenerate

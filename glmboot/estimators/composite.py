@@ -119,7 +119,7 @@ class Function(Estimator):
                     with quietly():
                         result = self.function(setting.as_triangle(completed[:, draw]))
                 except FitError:
-                    if rng is None:
+                    if rng is None and amounts.shape[1] == 1:
                         raise
                 else:
                     means[:, draw] = future_means(result)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 from glmboot._core.checks import check_count
-from glmboot._core.notes import issue
+from glmboot._core.notes import issue, merged
 from glmboot._core.seeds import seed_sequence
 from glmboot._core.types import Seed
 from glmboot.correlation import CorrelationLike
-from glmboot.errors import GlmbootError, InputError
+from glmboot.errors import GlmbootError, GlmbootWarning, InputError
 from glmboot.estimators.composite import EstimatorLike
 from glmboot.models import Fit
 from glmboot.results.distribution import ReserveDistribution
@@ -33,6 +34,7 @@ def bootstrap(
     process: bool = True,
     uncertainty: Uncertainty | None = None,
     conditional: bool | None = None,
+    copula_df: float | None = None,
     incurred: Incurred | None = None,
     workers: int | None = None,
 ) -> ReserveDistribution:
@@ -74,6 +76,9 @@ def bootstrap(
         Whether the future is drawn given the past. If not, the two are independent of one another, which is Clark and
         Ding's method and overstates the error when the correlation is real. By default True for a GEE's own
         correlation, and False for one given by ``correlation``. Without correlation it changes nothing.
+    copula_df : float, optional
+        The degrees of freedom, at least 1, of a t copula in place of the Gaussian one. Each cell keeps its
+        distribution, and large errors come together: all the normals of a draw are scaled by one random factor.
     incurred : Incurred, optional
         Draw the incurred triangle together with this paid one, and weight the two by origin. Every option but
         ``estimator`` applies to both.
@@ -112,9 +117,10 @@ def bootstrap(
         process=process,
         uncertainty=uncertainty,
         conditional=conditional,
+        copula_df=copula_df,
     )
     plan = planned(fit, estimator=estimator)
-    known = list(fit.warnings)
+    issued = list(fit.warnings)
     if incurred is None:
         (result,) = distributions_of(Engine([plan], n_sims, seed, workers))
     elif isinstance(incurred, Incurred):
@@ -124,9 +130,19 @@ def bootstrap(
             raise type(error)(f"For the incurred triangle: {error.cause}", remedy=error.remedy) from error
         pair, share = Pair((plan, other), n_sims, seed, workers, incurred.between), incurred.paid_share
         result = pair.weighted(incurred.weights, pair.observed_share() if isinstance(share, str) else share)
-        known += incurred.fit.warnings
+        issued = merged(
+            {
+                "paid": _among(pair.paid.warnings, fit.warnings),
+                "incurred": _among(pair.incurred.warnings, incurred.fit.warnings),
+            }
+        )
     else:
         cause = f"incurred is a {type(incurred).__name__}."
         raise InputError(cause, remedy="Write incurred=Incurred(fit_glm(triangle), weight).", argument="incurred")
-    issue(note for note in result.warnings if not any(str(note).endswith(str(each)) for each in known))
+    repeated = _among(result.warnings, issued)
+    issue(note for note in result.warnings if note not in repeated)
     return result
+
+
+def _among(notes: Sequence[GlmbootWarning], others: Sequence[GlmbootWarning]) -> list[GlmbootWarning]:
+    return [note for note in notes if any(note.args == other.args for other in others)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,8 +14,9 @@ from glmboot._core.threads import one_blas_thread
 from glmboot.results.cell_draws import CellDraws, Totals
 from glmboot.simulation.noise.copula import SharedNormals
 from glmboot.simulation.plan import Plan
-from glmboot.simulation.redrawing import without_degenerate
-from glmboot.simulation.sampler import Sampler, Steps
+from glmboot.simulation.redrawing import ByDraw, without_degenerate
+from glmboot.simulation.sampler import Projection, Sampler, Shared, Steps
+from glmboot.simulation.samplers import make_sampler
 
 
 class Link(Protocol):
@@ -24,6 +25,14 @@ class Link(Protocol):
     def draw(
         self, rng: np.random.Generator, samplers: Sequence[Sampler], past: bool, n: int
     ) -> list[SharedNormals]: ...
+
+
+@dataclass(eq=False)
+class _Pending(ByDraw):
+    """A line's projection, with any normals that the link has already drawn for its future."""
+
+    projection: Projection
+    future_normals: SharedNormals | None
 
 
 class Engine:
@@ -49,7 +58,7 @@ class Engine:
     def samplers(self) -> list[Sampler]:
         if self._samplers is None:
             with one_blas_thread():
-                self._samplers = [Sampler(plan) for plan in self._plans]
+                self._samplers = [make_sampler(plan, self._link is not None) for plan in self._plans]
         return self._samplers
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,23 +78,25 @@ class Engine:
     ) -> Sequence[SharedNormals | None]:
         return self._link.draw(rng, self.samplers, past, n) if self._link and wanted else [None] * len(self._plans)
 
-    def _estimate(self, rng: np.random.Generator, n: int) -> tuple[list[Steps], np.ndarray]:
-        shared, ahead = self._shared(rng, True, n), self._shared(rng, False, n, self._at_once)
-        lines = [each.estimate(rng, n, *normals) for each, *normals in zip(self.samplers, shared, ahead, strict=True)]
-        return lines, np.any([steps.degenerate for steps in lines], axis=0)
+    def _estimate(self, rng: np.random.Generator, n: int) -> tuple[list[_Pending], np.ndarray]:
+        pasts, futures = self._shared(rng, True, n), self._shared(rng, False, n, self._at_once)
+        t_levels = rng.random(n) if self._link and any(plan.copula_df for plan in self._plans) else None
+        lines = [
+            _Pending(sampler.estimate(rng, n, Shared(past, future, t_levels)), future)
+            for sampler, past, future in zip(self.samplers, pasts, futures, strict=True)
+        ]
+        return lines, np.any([line.projection.degenerate for line in lines], axis=0)
 
     def batch(self, number: int, *, cells: bool = True) -> tuple[list[Steps], int]:
-        """Each line's steps, and the number of degenerate pseudo-triangles that were drawn again.
-
-        Without ``cells`` the future may stop at each origin's total.
-        """
+        """Each line's steps, and the number of degenerate pseudo-triangles that were drawn again."""
         rng, n = self.batches.generator(number), self.batches.length(number)
         with np.errstate(all="ignore"):
             lines, redrawn = without_degenerate(lambda size: self._estimate(rng, size), n)
-            ahead = self._shared(rng, False, n, not self._at_once)
-            for sampler, steps, normals in zip(self.samplers, lines, ahead, strict=True):
-                sampler.add_future(steps, rng, normals, cells or len(lines) > 1)
-        return lines, redrawn
+            futures = self._shared(rng, False, n, not self._at_once)
+            return [
+                sampler.finish(line.projection, rng, future or line.future_normals)
+                for sampler, line, future in zip(self.samplers, lines, futures, strict=True)
+            ], redrawn
 
     def run(self) -> tuple[list[tuple[LineDraws, Totals]], int]:
         """Every line's draws with their totals, and the number of degenerate pseudo-triangles."""
@@ -93,12 +104,9 @@ class Engine:
         totals = [Totals(source) for source in sources]
 
         def work(number: int) -> int:
-            lines, redrawn = self.batch(number, cells=False)
+            lines, redrawn = self.batch(number)
             for steps, collected in zip(lines, totals, strict=True):
-                if steps.future is None:
-                    collected.add_origins(number, steps.future_by_origin)
-                else:
-                    collected.add(number, steps.future)
+                steps.add_to(collected, number)
             return redrawn
 
         redrawn = sum(self.batches.map(work))
@@ -128,6 +136,4 @@ class LineDraws(CellDraws):
         return self._engine.batch(number)[0][self._line]
 
     def batch(self, number: int) -> np.ndarray:
-        future = self.steps(number).future
-        assert future is not None
-        return future
+        return self.steps(number).future

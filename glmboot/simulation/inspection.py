@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -14,6 +16,7 @@ from glmboot.results.cell_draws import CellDraws
 from glmboot.results.draw import Draw
 from glmboot.results.views import column_labels
 from glmboot.simulation.engine import LineDraws
+from glmboot.simulation.noise.tail_cells import IndependentTail
 
 
 def as_frame(draws: CellDraws, cells: Cells, values: np.ndarray | float) -> pd.DataFrame:
@@ -33,24 +36,27 @@ def inspect_draw(draws: LineDraws, number: int) -> Draw:
     with one_blas_thread():
         steps = draws.steps(batch)
     sampler, setting, fit = draws.sampler, draws.sampler.setting, draws.sampler.plan.fit
+    parameters = steps.projection.parameters
+    phi_factor, candidate = (
+        np.broadcast_to(each, steps.past.shape[1])[at] for each in (parameters.phi_factor, parameters.candidate)
+    )
 
-    def frame(cells: Cells, values: np.ndarray | None) -> pd.DataFrame:
-        return as_frame(draws, cells, np.nan if values is None else values[:, at])
+    def frame(cells: Cells, values: np.ndarray) -> pd.DataFrame:
+        return as_frame(draws, cells, values[:, at])
 
-    uniforms = None
-    if steps.past_normals is not None:
-        normals = frame(setting.past, steps.past_normals).fillna(frame(setting.future, steps.future_normals))
-        uniforms = special.ndtr(normals)
+    uniforms, implied = None, sampler.implied(parameters, steps.past)
+    if steps.normals:
+        uniforms = special.ndtr(reduce(pd.DataFrame.fillna, map(frame, (setting.past, setting.future), steps.normals)))
     spread = np.where(setting.expected != 0, np.abs(setting.expected) ** (fit.power / 2), np.nan)
-    used = setting.used
+    used, structure = setting.used, sampler.parameters.candidates[candidate]
     return Draw(
         number,
-        fit.phi * (1.0 if steps.phi_factor is None else float(steps.phi_factor[at])),
-        sampler.structures[0 if steps.candidate is None else steps.candidate[at]],
+        fit.phi * float(phi_factor),
+        structure.inner if isinstance(structure, IndependentTail) else structure,
         uniforms,
         frame(setting.past, (steps.past - setting.expected) / spread),
         setting.as_triangle(np.where(used, steps.past[:, at], np.nan)),
         frame(setting.future, steps.means),
         frame(setting.future, steps.future),
-        None if steps.implied is None else frame(setting.future, steps.implied),
+        None if implied is None else frame(setting.future, implied),
     )

@@ -20,6 +20,7 @@ from glmboot.simulation.engine import LineDraws
 from glmboot.simulation.sampler import Sampler
 
 _MOST_UNSOLVED = 0.1
+_LARGEST_SILENT_DRIFT = 0.15
 
 
 class DevelopmentResult(NamedTuple):
@@ -58,8 +59,8 @@ class _NextYear:
         next_means = solve_later(now.means, triangle.with_values(square, cumulative=False))
         self._later = later = Setting(next_means, now.n_columns - n_developments)
         self._taken_from, self._point = later.past.pick(source), sampler.point
-        self._first_order = sampler.conditional and plan.own_equations
-        self._project = None if self._first_order else sampler.estimator.prepare(later)
+        self.first_order = sampler.conditional and plan.own_equations
+        self._project = None if self.first_order else sampler.estimator.prepare(later)
         unpaid = np.zeros((n_origins, now.n_columns), dtype=bool)
         unpaid[cells.row[~due], cells.column[~due]] = True
         self._closing = later.future.pick(unpaid)
@@ -69,7 +70,7 @@ class _NextYear:
         if sampler.conditional and not due.all():
             column_phi = plan.fit.solution.column_phi
             linear = Linearisation(later, cells[~due], sampler.centre[~due], column_phi, plan.working)
-            self._given = linear, Kriging(linear, plan.structure)
+            self._given = linear, Kriging(linear, sampler.parameters.structure)
         self.as_forecast = self.sum_rest @ sampler.point[~due]
         self._offset: np.ndarray | float = 0.0
         if sampler.conditional or sampler.estimator.solves_gee:
@@ -91,7 +92,9 @@ class _NextYear:
         if self._given is not None:
             linear, kriging = self._given
             step = linear.step(errors := linear.errors(self._with(future - self._point, 0.0)))
-            closing += self.sum_rest @ (kriging.implied(errors, step) + self._first_order * linear.change(step))
+            closing += self.sum_rest @ kriging.implied(errors, step)
+            if self._project is None:
+                closing += self.sum_rest @ linear.change(step)
         return closing, n_degenerate
 
 
@@ -117,6 +120,19 @@ def _notes_on_method(sampler: Sampler) -> list[GlmbootWarning]:
     return notes
 
 
+def _notes_on_drift(total: np.ndarray) -> list[GlmbootWarning]:
+    mean, sd = total.mean(), total.std()
+    if abs(mean) <= sd * max(_LARGEST_SILENT_DRIFT, 4 / len(total) ** 0.5) or sd <= 1e-9 * abs(mean):
+        return []
+    return [
+        AssumptionWarning(
+            f"The one-year result averages {mean:,.6g}, which is {abs(mean) / sd:.2f} of its sd from zero. Running "
+            "this estimator a year later is expected to change its reserve, as when a diagonal leaves a window.",
+            remedy="For the unforeseen part alone, take that mean from the draws.",
+        )
+    ]
+
+
 def re_reserve(draws: LineDraws, periods: int | None) -> DevelopmentResult:
     sampler, triangle, cells = draws.sampler, draws.triangle, draws.cells
     if triangle.latest_fraction < 1 or not sampler.plan.process:
@@ -129,26 +145,31 @@ def re_reserve(draws: LineDraws, periods: int | None) -> DevelopmentResult:
     due = cells.calendar <= triangle.valuation_period + periods
     next_year, sum_paid = _NextYear(sampler, due), summing_matrix(cells.row[due], triangle.shape[0])
     opening = np.bincount(cells.row, sampler.point[:, 0], triangle.shape[0])
-    results, systemic = np.zeros((2, triangle.shape[0], draws.batches.n_sims))
+    paid, closing, systemic = np.zeros((3, triangle.shape[0], draws.batches.n_sims))
     plain = draws.without_systemic()
 
     def work(number: int) -> tuple[int, int]:
         steps, span = draws.steps(number), draws.batches.span(number)
         future = seen = steps.future
-        assert future is not None and seen is not None
         if plain is not None:
             # Left in next year's diagonal, the factor would be mistaken for a trend and carried forward.
             effects = steps.means - plain.steps(number).means
             seen, systemic[:, span] = future - effects, next_year.sum_rest @ effects[~due]
-        closing, n_degenerate = next_year.reserve(seen)
-        closing[:, unsolved := ~np.isfinite(closing).all(axis=0)] = next_year.as_forecast
-        results[:, span] = opening[:, None] - sum_paid @ future[due] - closing
+        reserves, n_degenerate = next_year.reserve(seen)
+        reserves[:, unsolved := ~np.isfinite(reserves).all(axis=0)] = next_year.as_forecast
+        paid[:, span], closing[:, span] = sum_paid @ future[due], reserves
         return n_degenerate, int(unsolved.sum())
 
     degenerate, unsolved = np.sum(draws.batches.map(work), axis=0)
+    if sampler.conditional and not next_year.first_order:
+        # Noise biases next year's estimator as it does today's, and the draws' own mean measures by how much.
+        closing -= closing.mean(axis=1, keepdims=True) - next_year.as_forecast
+    results = opening[:, None] - paid - closing
     if plain is not None:
         sizes = np.abs(sampler.point[:, 0])
         results -= emerged(systemic, min(sizes[due].sum() / (sizes.sum() or 1.0), 1.0))
+    if sampler.plan.estimator is not None and not sampler.conditional:
+        notes += _notes_on_drift(results.sum(axis=0))
     if unsolved > _MOST_UNSOLVED * draws.batches.n_sims:
         cause = f"Next year's triangle cannot be projected in {unsolved:,} draws."
         raise SimulationError(cause, remedy="Use a steadier estimator.")

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from glmboot._core.checks import check_choice, check_flag
-from glmboot.correlation import CorrelationLike, Independence, Structure
+import numpy as np
+
+from glmboot._core.checks import check_choice, check_flag, check_number
+from glmboot.correlation import Cells, CorrelationLike, Independence, Structure
 from glmboot.errors import InputError
 from glmboot.estimators import ChainLadder, Estimator, Refit, as_estimator
 from glmboot.estimators.composite import EstimatorLike, OneStepGEE
@@ -33,6 +35,15 @@ class Plan:
     process: bool
     uncertainty: str | None
     conditional: bool = False
+    copula_df: float | None = None
+
+    @property
+    def draws_rho(self) -> bool:
+        return self.uncertainty in ("rho", "both")
+
+    def phi_of(self, cells: Cells) -> np.ndarray:
+        column_phi = self.fit.solution.column_phi
+        return column_phi[np.minimum(cells.column, len(column_phi) - 1), None]
 
     @property
     def applied_estimator(self) -> Estimator:
@@ -63,6 +74,7 @@ def make_plan(
     process: bool = True,
     uncertainty: str | None = None,
     conditional: bool | None = False,
+    copula_df: float | None = None,
 ) -> Plan:
     if not isinstance(fit, Fit):
         raise InputError(
@@ -86,4 +98,7 @@ def make_plan(
     chosen = None if estimator is None else as_estimator(estimator)
     noise, process = as_noise(distribution), check_flag("process", process)
     conditional = correlation is None if conditional is None else check_flag("conditional", conditional)
-    return Plan(fit, structure, estimate, method, noise, adjustment, chosen, process, uncertainty, conditional)
+    copula_df = None if copula_df is None else check_number("copula_df", copula_df, 1)
+    return Plan(
+        fit, structure, estimate, method, noise, adjustment, chosen, process, uncertainty, conditional, copula_df
+    )

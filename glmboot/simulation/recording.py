@@ -74,9 +74,11 @@ def _settings(sampler: Sampler, seed: np.random.SeedSequence) -> dict[str, Any]:
         "correlation": repr(plan.structure),
         "method": plan.method + (f", {plan.adjustment} adjustment" if plan.method == "residual" else ""),
         "distribution": plan.noise.name,
-        "estimator": "the fit's equations, to first order" if sampler.first_order else repr(sampler.estimator),
+        "estimator": sampler.method,
         "process noise": plan.process,
     }
+    if plan.copula_df is not None:
+        settings["copula"] = f"t, with {plan.copula_df:g} degrees of freedom"
     if sampler.correlated:
         settings["future"] = "given the past" if sampler.conditional else "drawn apart from the past"
     if sampler.conditional:
@@ -109,8 +111,8 @@ def notes_on_bias(total: np.ndarray, estimate: float) -> list[GlmbootWarning]:
     return [
         InstabilityWarning(
             f"The draws' mean, {total.mean():,.0f}, is far from the estimate, {estimate:,.0f}: the noise is so large "
-            "that dividing by noisy sums biases it. Check the data for a wrong amount, or use an exposure method, "
-            "selected factors or less correlation."
+            "that dividing by noisy sums biases it.",
+            remedy="Check the data for a wrong amount, or use exposure, selected factors or less correlation.",
         )
     ]
 
@@ -131,8 +133,8 @@ def notes_on_draws(total: np.ndarray, redrawn: int) -> list[GlmbootWarning]:
         if share > 0.5:
             notes.append(
                 InstabilityWarning(
-                    f"The furthest {few:,} draws hold {share:.0%} of the variance, so the mean and sd are unsteady. "
-                    "Quote percentiles, or use selected factors or an exposure method."
+                    f"The furthest {few:,} draws hold {share:.0%} of the variance, so the mean and sd are unsteady.",
+                    remedy="Quote percentiles, or use selected factors or an exposure method.",
                 )
             )
     return notes

@@ -17,6 +17,17 @@ class Replaceable(Protocol):
     def replace_draws(self, positions: np.ndarray, fresh: Any, chosen: np.ndarray) -> None: ...
 
 
+class ByDraw:
+    """A record in which every array has the draws on its last axis. Any other value holds for all the draws."""
+
+    def replace_draws(self, positions: np.ndarray, fresh: ByDraw, chosen: np.ndarray) -> None:
+        for name, values in vars(self).items():
+            if isinstance(values, ByDraw):
+                values.replace_draws(positions, getattr(fresh, name), chosen)
+            elif isinstance(values, np.ndarray):
+                values[..., positions] = getattr(fresh, name)[..., chosen]
+
+
 Line = TypeVar("Line", bound=Replaceable)
 
 
@@ -29,7 +40,8 @@ def without_degenerate(estimate: Callable[[int], tuple[list[Line], np.ndarray]],
         if tried > MOST_TRIES_PER_DRAW * max(n - len(waiting), _FEWEST_TO_JUDGE_BY):
             raise SimulationError(
                 f"Fewer than 1 in {MOST_TRIES_PER_DRAW} pseudo-triangles can be projected: the noise is too large "
-                "beside the amounts. Use a coarser grain, selected factors, or a formula with fewer parameters."
+                "beside the amounts.",
+                remedy="Use a coarser grain, selected factors, or a formula with fewer parameters.",
             )
         size = min(int(1.3 * len(waiting) * tried / max(n - len(waiting), 1)) + 4, max(n, 20))
         fresh, degenerate = estimate(size)

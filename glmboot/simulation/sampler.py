@@ -1,50 +1,60 @@
-"""The steps of the bootstrap for one triangle: parameters, pseudo-past, projection and future."""
+"""What every way of drawing shares: the pseudo-past, its projection by the estimator, and the records of a batch."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmboot.correlation import Cells, Structure
-from glmboot.errors import FitError, InputError
+from glmboot.correlation import Cells
 from glmboot.estimators import Setting
 from glmboot.estimators.base import is_random, notes_on_size, point_estimate
 from glmboot.models import Fit
-from glmboot.simulation.conditioning import Kriging, Linearisation
-from glmboot.simulation.noise import Gamma, Noise, ResidualPool
-from glmboot.simulation.noise.copula import Copula, SharedNormals, by_candidate
-from glmboot.simulation.noise.gamma_sums import GammaSums
+from glmboot.results.cell_draws import Totals
+from glmboot.simulation.noise import Noise, ResidualPool
+from glmboot.simulation.noise.copula import SharedNormals, copula_of, t_scores
+from glmboot.simulation.parameters import ParameterDistribution, Parameters
 from glmboot.simulation.plan import Plan
+from glmboot.simulation.redrawing import ByDraw
 
 _PILOT_ROUNDS, _PILOT_PAIRS_AT_ONCE, _PILOT_CELLS_AT_ONCE = 8, 250, 400_000
 
 
+class Shared(NamedTuple):
+    """The random numbers that a link gives one line. A line that stands alone has none, and draws its own."""
+
+    past: SharedNormals | None = None
+    future: SharedNormals | None = None
+    t_levels: np.ndarray | None = None
+
+
 @dataclass(eq=False)
-class Steps:
-    """A batch of draws on its way through the bootstrap. The last axis of every array is the draws.
+class Projection(ByDraw):
+    """Pseudo-triangles as (past cells, draws), their (future cells, draws) means, and a mask of the degenerate."""
 
-    ``candidate`` is each draw's correlation structure and ``phi_factor`` its multiple of phi, where those are
-    drawn. The normals are None where the cells are sampled independently. ``implied`` is the part of ``means``
-    that the real residuals imply, where the future is drawn given the past.
-    """
-
-    candidate: np.ndarray | None
-    phi_factor: np.ndarray | None
-    past_normals: np.ndarray | None
+    parameters: Parameters
     past: np.ndarray
     means: np.ndarray
     degenerate: np.ndarray
-    implied: np.ndarray | None = None
-    future_normals: np.ndarray | None = None
-    future_by_origin: np.ndarray | None = None
-    future: np.ndarray | None = None
 
-    def replace_draws(self, positions: np.ndarray, fresh: Steps, chosen: np.ndarray) -> None:
-        for name, values in vars(self).items():
-            if values is not None:
-                values[..., positions] = getattr(fresh, name)[..., chosen]
+
+class Steps:
+    """A finished batch: the projection, the future drawn around it, and any copula's normals, the past's first."""
+
+    def __init__(self, projection: Projection, future: np.ndarray, *normals: np.ndarray) -> None:
+        self.projection, self.future, self.normals = projection, future, normals
+
+    @property
+    def past(self) -> np.ndarray:
+        return self.projection.past
+
+    @property
+    def means(self) -> np.ndarray:
+        return self.projection.means
+
+    def add_to(self, totals: Totals, number: int) -> None:
+        totals.add(number, self.future)
 
 
 def free_residuals(fit: Fit, adjustment: str = "df") -> tuple[Cells, np.ndarray]:
@@ -59,49 +69,10 @@ def free_residuals(fit: Fit, adjustment: str = "df") -> tuple[Cells, np.ndarray]
     return space.cells[free], values if adjustment == "hat" else values / (values.std() or 1.0)
 
 
-def _candidates(plan: Plan) -> tuple[list[Structure], np.ndarray | None, np.ndarray]:
-    """The structures that a draw may have, their probabilities, and the multiple of phi that goes with each."""
-    if plan.rho_estimate is None or plan.uncertainty not in ("rho", "both"):
-        return [plan.structure], None, np.ones(1)
-    (structures, probabilities), space = plan.rho_estimate.plausible_structures(), plan.fit.solution.space
-    phis = [space.phi(space.means.operator(each))[0] for each in (plan.structure, *structures)]
-    return structures, probabilities, np.array(phis[1:]) / (phis[0] or 1.0)
-
-
-class _GivenThePast:
-    """Draws the future given the real triangle's residuals about each draw's own means."""
-
-    def __init__(self, plan: Plan, structures: list[Structure], setting: Setting, centre: np.ndarray) -> None:
-        solution = plan.fit.solution
-        self.linear = linear = Linearisation(setting, setting.future, centre, solution.column_phi, plan.working)
-        self.copula = Copula(linear.cells, structures)
-        # A reserving method knows no correlation, so what it leaves unexplained is the independent fit's residual.
-        fitted = (solution.means if plan.own_equations else solution.space.means).fitted
-        self._residuals = ((solution.means.amounts - fitted) / solution.means.spread)[:, None]
-        own = Kriging(linear, plan.structure)
-        self.implied = own.implied(self._residuals)
-        self._kriging = cache(lambda at: own if structures[at] is plan.structure else Kriging(linear, structures[at]))
-
-    def apply(self, steps: Steps, step: np.ndarray, future_normals: np.ndarray) -> None:
-        past, candidate = steps.past_normals, steps.candidate
-        assert past is not None
-        steps.implied = by_candidate(
-            candidate, lambda number, draws: self._kriging(number).implied(self._residuals, step[:, draws])
-        )
-        steps.means = steps.means + steps.implied
-        steps.future_normals = by_candidate(
-            candidate, lambda number, draws: self._kriging(number).fresh(past[:, draws], future_normals[:, draws])
-        )
-
-    def variance_left(self, candidate: np.ndarray | None) -> np.ndarray:
-        if candidate is None:
-            return self._kriging(0).variance_left
-        numbers, index = np.unique(candidate, return_inverse=True)
-        return np.hstack([self._kriging(number).variance_left for number in numbers]).take(index, axis=1)
-
-
 class Sampler:
-    """One triangle's part in the bootstrap.
+    """One triangle's part in the bootstrap. This base draws every cell directly, as is right for independent ones.
+
+    The engine calls ``estimate``, draws the degenerate pseudo-triangles again, and then calls ``finish``.
 
     Attributes
     ----------
@@ -113,142 +84,89 @@ class Sampler:
         Whether any two cells are.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, fit = plan, plan.fit
-        if fit.df_resid < 1:
-            raise FitError(
-                "The fit has no degrees of freedom, so nothing measures the uncertainty.",
-                remedy="Use more data, or a formula with fewer parameters.",
-            )
+    correlated = conditional = False
+
+    def __init__(self, plan: Plan, setting: Setting, parameters: ParameterDistribution) -> None:
+        self.plan, self.setting, self.parameters = plan, setting, parameters
         self.estimator = plan.applied_estimator
-        self.setting = setting = Setting(fit, self.estimator.tail_periods(fit.triangle), plan.structure)
-        past, future, column_phi = setting.past, setting.future, fit.solution.column_phi
-        if not len(future):
-            cause = "The triangle has no future cells to simulate."
-            raise InputError(cause, remedy="Cut it with triangle.at(valuation).")
         self._project = self.estimator.prepare(setting)
-        self.centre = point_estimate(self._project, setting.expected if plan.estimator is None else setting.actual)
+        real = setting.expected if plan.estimator is None else setting.actual
+        self.point = self.centre = point_estimate(self._project, real)
         setting.notes += notes_on_size(setting, self.centre)
-        self.structures, self._probabilities, self._phi_factors = _candidates(plan)
-        self._phi = [column_phi[np.minimum(cells.column, len(column_phi) - 1), None] for cells in (past, future)]
-        self._past, self._future = Copula(past, self.structures), Copula(future, self.structures)
-        self.correlated = not (self._past.independent and self._future.independent)
-        self._given = None
-        if plan.conditional and self.correlated:
-            self._given = _GivenThePast(plan, self.structures, setting, self.centre)
-        self.point = self.centre if self._given is None else self.centre + self._given.implied
-        one_scale = fit.power == 1 and fit.phi > 0 and not np.ptp(column_phi)
-        # Drawing the cells later would run the estimator again, which is dear if it is a user's function.
-        summable = one_scale and type(plan.noise) is Gamma and self._future.independent and self.estimator.thread_safe
-        self._sums = GammaSums(future, fit.triangle.shape[0]) if summable else None
-        self.past_noise: Noise | ResidualPool = plan.noise
+        self._past_phi, self._future_phi = (plan.phi_of(cells) for cells in (setting.past, setting.future))
+        self._past_noise: Noise | ResidualPool = plan.noise
         if plan.method == "residual":
-            residuals = free_residuals(fit, plan.adjustment)[1]
-            self.past_noise = ResidualPool(np.sort(residuals) if len(residuals) else np.zeros(1))
-        # Pseudo-triangles centre on the fit, which knows nothing of the judgement in a chosen estimator.
-        self._shift = None if plan.estimator is None else self.centre - self._typical_projection()
-
-    def _typical_projection(self) -> np.ndarray:
-        """What the estimator makes of pseudo-triangles. Noise biases a rule such as dropping the highest ratio."""
-        setting, rng = self.setting, np.random.default_rng(0)
-        of_the_means = point_estimate(self._project, setting.expected)
-        if not setting.nonlinear:
-            return of_the_means
-        pairs = min(max(_PILOT_CELLS_AT_ONCE // len(setting.past), 4), _PILOT_PAIRS_AT_ONCE)
-        total, count = np.zeros_like(of_the_means), 0
-        for _ in range(_PILOT_ROUNDS):
-            normals = self.plan.structure.draw(setting.past, pairs, rng)
-            with np.errstate(all="ignore"):
-                means, degenerate = self._project(
-                    self._pseudo_past(np.hstack([normals, -normals]), 2 * pairs, None), None
-                )
-                sound = ~degenerate & np.isfinite(means.sum(axis=0))
-            total, count = total + means[:, sound].sum(axis=1, keepdims=True), count + sound.sum()
-        return total / count if count else of_the_means
+            residuals = free_residuals(plan.fit, plan.adjustment)[1]
+            self._past_noise = ResidualPool(np.sort(residuals) if len(residuals) else np.zeros(1))
+        self._shift: np.ndarray | None = None
 
     @property
-    def conditional(self) -> bool:
-        """Whether the future is drawn given the past, which needs both the plan's word and some correlation."""
-        return self._given is not None
-
-    @property
-    def first_order(self) -> bool:
-        """Whether the means move linearly with the pseudo-past.
-
-        A strong correlation shifts whole diagonals or origins. The chain ladder turns that into ratios with a bias and
-        a skew, which the linear forecast of the future cannot take back out.
-        """
-        return self.conditional and self.plan.estimator is None
+    def method(self) -> str:
+        """How a summary names what projects the pseudo-triangles."""
+        return repr(self.estimator)
 
     def estimator_is_random(self) -> bool:
         return is_random(self._project, self.setting.expected)
 
-    def project(self, past: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
-        """The estimator's future means for pseudo-triangles, and a mask of the degenerate ones."""
+    def estimate(self, rng: np.random.Generator, n: int, shared: Shared) -> Projection:
+        """Draw n pseudo-triangles and project them."""
+        parameters = self.parameters.draw(rng, n)
+        past = self._pseudo_past(parameters, n, rng)
+        return Projection(parameters, past, *self._forecast(parameters, past, rng))
+
+    def finish(self, projection: Any, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
+        """Draw the future around the means of this sampler's own projection."""
+        return Steps(projection, self._future(projection, self._future_phi, rng))
+
+    def implied(self, parameters: Parameters, past: np.ndarray) -> np.ndarray | None:
+        """The part of the pseudo-triangles' future means that the real residuals imply, if the draws use them."""
+        return None
+
+    def _pseudo_past(self, parameters: Parameters, n: int, source: np.random.Generator | np.ndarray) -> np.ndarray:
+        phi = self._past_phi * parameters.phi_factor
+        return self._past_noise.cells(self.setting.expected, phi, self.plan.fit.power, n, source)
+
+    def _forecast(
+        self, parameters: Parameters, past: np.ndarray, rng: np.random.Generator | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The future means of pseudo-triangles, and a mask of the degenerate ones."""
         means, degenerate = self._project(past, rng)
         if self._shift is not None:
             means = means + self._shift
         return means, degenerate | ~np.isfinite(means.sum(axis=0))
 
-    def _parameters(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Each draw's candidate structure and multiple of phi, where those are drawn."""
-        candidate = phi_factor = None
-        if self._probabilities is not None:
-            candidate = rng.choice(len(self.structures), n, p=self._probabilities)
-            phi_factor = self._phi_factors[candidate]
-        if self.plan.uncertainty in ("phi", "both"):
-            df = self.plan.fit.df_resid
-            phi_factor = df / rng.chisquare(df, n) * (1.0 if phi_factor is None else phi_factor)
-        return candidate, phi_factor
-
-    def _pseudo_past(self, source: np.random.Generator | np.ndarray, n: int, factor: np.ndarray | None) -> np.ndarray:
-        phi = self._phi[0] if factor is None else self._phi[0] * factor
-        return self.past_noise.cells(self.setting.expected, phi, self.plan.fit.power, n, source)
-
-    def estimate(
-        self, rng: np.random.Generator, n: int, shared: SharedNormals | None, ahead: SharedNormals | None = None
-    ) -> Steps:
-        """Draw n pseudo-triangles and project them. A link gives ``shared`` for the past, ``ahead`` for the future."""
-        (candidate, phi_factor), setting, given = self._parameters(rng, n), self.setting, self._given
-        if given is None:
-            normals = self._past.needed_normals(rng, n, candidate, shared)
-            past = self._pseudo_past(rng if normals is None else normals, n, phi_factor)
-            steps = Steps(candidate, phi_factor, normals, past, *self.project(past, rng))
-            steps.future_normals = None if ahead is None else self._future.normals(rng, n, candidate, ahead)
-            return steps
-        if shared is not None and ahead is not None:
-            known = setting.triangle.valuation_period + 1
-            by_period = np.vstack([shared.by_period[:known], ahead.by_period[known:]])
-            shared = SharedNormals(np.vstack([shared.by_cell, ahead.by_cell]), by_period)
-        normals, future_normals = np.split(given.copula.normals(rng, n, candidate, shared), [len(setting.past)])
-        past = self._pseudo_past(normals, n, phi_factor)
-        step = given.linear.step(given.linear.errors(past - setting.expected))
-        if self.first_order:
-            means, degenerate = given.linear.change(step) + self.centre, np.zeros(n, dtype=bool)
-        else:
-            means, degenerate = self.project(past, rng)
-        steps = Steps(candidate, phi_factor, normals, past, means, degenerate)
-        given.apply(steps, step, future_normals)
-        return steps
-
-    def add_future(
-        self, steps: Steps, rng: np.random.Generator, shared: SharedNormals | None, cells: bool = True
-    ) -> None:
-        """Draw the future around the means, with noise that is independent of the pseudo-past."""
+    def _future(self, projection: Projection, phi: np.ndarray, source: np.random.Generator | np.ndarray) -> np.ndarray:
         if not self.plan.process:
-            steps.future, steps.future_normals = steps.means, None
-            return
-        n, factor = steps.means.shape[1], 1.0 if steps.phi_factor is None else steps.phi_factor
-        if steps.future_normals is None:
-            steps.future_normals = self._future.needed_normals(rng, n, steps.candidate, shared)
-        if self._sums is not None and steps.future_normals is None:
-            scale = self.plan.fit.phi * factor
-            totals = self._sums.totals(steps.means, scale, rng)
-            steps.future_by_origin = totals[0] - totals[1]
-            steps.future = self._sums.cells(totals, steps.means, scale, rng) if cells else None
-            return
-        phi = self._phi[1] * factor
-        if self._given is not None:
-            phi = phi * self._given.variance_left(steps.candidate)
-        source = rng if steps.future_normals is None else steps.future_normals
-        steps.future = self.plan.noise.cells(steps.means, phi, self.plan.fit.power, n, source)
+            return projection.means
+        means, factor = projection.means, projection.parameters.phi_factor
+        return self.plan.noise.cells(means, phi * factor, self.plan.fit.power, means.shape[1], source)
+
+    def _scores(self, parameters: Parameters, normals: np.ndarray) -> np.ndarray:
+        return t_scores(normals, parameters.t_scale, self.plan.copula_df)
+
+    def centre_on_estimate(self) -> None:
+        """Move the draws to a chosen estimator's own forecast: pseudo-triangles know nothing of its judgement.
+
+        Noise biases a rule such as dropping the highest ratio. So does the correlation in conditional draws, whatever
+        the rule, and so does drawing the degenerate again. There a pilot run measures where the draws would centre.
+        """
+        self._shift = self.centre - point_estimate(self._project, self.setting.expected)
+        if self.setting.nonlinear or self.conditional:
+            self._shift = self._shift - self._pilot_bias()
+
+    def _pilot_bias(self) -> np.ndarray:
+        """The mean of sound forecasts less the point estimate. Mirrored pairs cancel the error of first order."""
+        cells, rng = self.setting.past, np.random.default_rng(0)
+        copula = copula_of(cells, self.parameters.candidates)
+        pairs = min(max(_PILOT_CELLS_AT_ONCE // len(cells), 4), _PILOT_PAIRS_AT_ONCE)
+        total, count = np.zeros_like(self.point), 0
+        # A user's function, which is not thread safe, takes one triangle at a time.
+        for _ in range(_PILOT_ROUNDS if self.estimator.thread_safe else 1):
+            parameters = self.parameters.draw(rng, pairs)
+            normals = self._scores(parameters, copula.normals(rng, pairs, parameters.candidate))
+            for mirrored in (normals, -normals):
+                with np.errstate(all="ignore"):
+                    means, degenerate = self._forecast(parameters, self._pseudo_past(parameters, pairs, mirrored), None)
+                total += (means[:, ~degenerate] - self.point).sum(axis=1, keepdims=True)
+                count += np.count_nonzero(~degenerate)
+        return total / max(count, 1)

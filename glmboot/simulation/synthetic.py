@@ -14,6 +14,7 @@ from glmboot.correlation import Cells, CorrelationLike, as_structure
 from glmboot.errors import InputError
 from glmboot.models import Fit
 from glmboot.simulation.noise import DistributionLike, as_noise
+from glmboot.simulation.noise.copula import copula_of, t_scales, t_scores
 from glmboot.triangles import Triangle
 
 
@@ -26,8 +27,9 @@ def simulate_triangles(
     *,
     distribution: DistributionLike = "gamma",
     power: float | None = None,
+    copula_df: float | None = None,
 ) -> list[Triangle]:
-    """Simulate full squares whose cells have these means, variance ``phi * abs(mean) ** power``, and a Gaussian copula.
+    """Simulate full squares whose cells have these means, variance ``phi * abs(mean) ** power``, joined by a copula.
 
     One correlation matrix spans the whole square. ``square.at(valuation)`` gives the triangle known at a date.
 
@@ -45,6 +47,8 @@ def simulate_triangles(
     distribution : {"gamma", "odp", "lognormal", "normal"} or Noise
     power : float, optional
         The variance power, from 1 to 2.
+    copula_df : float, optional
+        The degrees of freedom, at least 1, of a t copula in place of the Gaussian one.
 
     Returns
     -------
@@ -67,22 +71,31 @@ def simulate_triangles(
             template = means if isinstance(means, Triangle) else Triangle(means, cumulative=False, zeros="observed")
         square, default_correlation, default_power = template.incremental_values, "independence", 1.0
         if phi is None or np.isnan(square).any():
-            raise InputError("Give a mean for every cell of the square, and phi; or give a fit, which has both.")
+            raise InputError(
+                "phi is not given." if phi is None else "Some cells of the square have no mean.",
+                remedy="Give a mean for every cell of the square, and phi; or give a fit, which has both.",
+            )
     if phi is not None:
         column_phi = np.full(template.shape[1], check_number("phi", phi, 0))
     power = default_power if power is None else check_number("power", power, 1, 2)
     if phi is None and power != default_power:
         raise InputError(
-            f"The fit's phi belongs to power {default_power:g}. Give phi too, or fit with power={power:g}."
+            f"The fit's phi belongs to power {default_power:g}.",
+            remedy=f"Give phi too, or fit with power={power:g}.",
+            argument="power",
         )
     cells, noise = Cells.of(template), as_noise(distribution)
     structure = as_structure(default_correlation if correlation is None else correlation, template)
+    copula = copula_of(cells, [structure])
+    copula_df = None if copula_df is None else check_number("copula_df", copula_df, 1)
     check_fits_in_memory("n", n := check_count("n", n), 3 * len(cells))
     batches = Batches.of(n, len(cells), seed_sequence(rng), 1)
 
     def work(number: int) -> list[Triangle]:
-        size = batches.length(number)
-        normals = structure.draw(cells, size, batches.generator(number))
+        rng, size = batches.generator(number), batches.length(number)
+        normals = copula.normals(rng, size)
+        if copula_df is not None:
+            normals = t_scores(normals, t_scales(rng.random(size), copula_df), copula_df)
         amounts = noise.cells(square.reshape(-1, 1), column_phi[cells.column, None], power, size, normals)
         return [template.with_values(each.reshape(template.shape), cumulative=False) for each in amounts.T]
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from glmboot._core.gamma_quantile import ERROR_BOUND, gamma_from_normals
 from glmboot.correlation import Cells
 from glmboot.simulation.noise import NOISES, ResidualPool
-from glmboot.simulation.noise.gamma_quantile import ERROR_BOUND, gamma_from_normals
 from glmboot.simulation.noise.gamma_sums import GammaSums
 
 
@@ -58,7 +58,7 @@ def test_cells_split_from_their_origins_total_are_independent_gammas():
         np.random.default_rng(0),
         np.tile(means[:, None], n),
     )
-    totals = sums.totals(repeated, 2.0, rng)
+    totals = sums.totals(sums.sizes(repeated), 2.0, rng)
     cells = sums.cells(totals, repeated, 2.0, rng)
     np.testing.assert_allclose([cells[:3].sum(axis=0), cells[3:].sum(axis=0)], totals[0] - totals[1], atol=1e-12)
     for mean, draws in zip(means[:3], cells, strict=False):

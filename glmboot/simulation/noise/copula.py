@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from glmboot.correlation import Cells, Structure
 from glmboot.correlation.cells import Groups
-from glmboot.correlation.structure import IDENTITY
+from glmboot.correlation.operators import IDENTITY
+from glmboot.errors import InputError
+from glmboot.simulation.noise.tail_cells import IndependentTail
+from glmboot.simulation.redrawing import ByDraw
 
 
-class SharedNormals(NamedTuple):
+@dataclass(eq=False)
+class SharedNormals(ByDraw):
     """One line's independent normals, which a link has related to other lines': (cells, n) and (all periods, n)."""
 
     by_cell: np.ndarray
     by_period: np.ndarray
 
 
-def by_candidate(candidate: np.ndarray | None, work: Callable[[int, slice | np.ndarray], np.ndarray]) -> np.ndarray:
+def by_candidate(candidate: int | np.ndarray, work: Callable[[int, slice | np.ndarray], np.ndarray]) -> np.ndarray:
     """The columns that ``work(candidate, its draws)`` gives, put back in the order of the draws."""
-    if candidate is None:
-        return work(0, slice(None))
+    if isinstance(candidate, int):
+        return work(candidate, slice(None))
     groups = Groups(candidate)
     members = groups.members()
     columns = np.hstack([work(number, draws) for number, draws in zip(groups.keys, members, strict=True)])
@@ -30,6 +35,8 @@ def by_candidate(candidate: np.ndarray | None, work: Callable[[int, slice | np.n
 
 
 class Copula:
+    """Draws through the structures' operators. The cells are ``independent`` if each of those is the identity."""
+
     def __init__(self, cells: Cells, structures: Sequence[Structure]) -> None:
         self._size = len(cells)
         self._operators = [structure.operator(cells) for structure in structures]
@@ -37,19 +44,65 @@ class Copula:
         self.independent = all(operator is IDENTITY for operator in self._operators)
 
     def normals(
-        self, rng: np.random.Generator, n: int, candidate: np.ndarray | None, shared: SharedNormals | None
+        self, rng: np.random.Generator, n: int, candidate: int | np.ndarray = 0, shared: SharedNormals | None = None
     ) -> np.ndarray:
         """(cells, n) normals, each column correlated as the structure that ``candidate`` names for it."""
         if shared is not None:
             normals, by_period = shared.by_cell, shared.by_period[self._periods]
         else:
-            normals, by_period = (rng.standard_normal((size, n)) for size in (self._size, len(self._periods)))
+            normals, by_period = np.split(rng.standard_normal((self._size + len(self._periods), n)), [self._size])
         return by_candidate(
             candidate, lambda number, draws: self._operators[number].correlate(normals[:, draws], by_period[:, draws])
         )
 
-    def needed_normals(
-        self, rng: np.random.Generator, n: int, candidate: np.ndarray | None, shared: SharedNormals | None
-    ) -> np.ndarray | None:
-        """The same, or None where the cells can be sampled directly."""
-        return None if self.independent and shared is None else self.normals(rng, n, candidate, shared)
+
+class CustomCopula(Copula):
+    """Draws through the structures' own ``draw``."""
+
+    def __init__(self, cells: Cells, structures: Sequence[Structure]) -> None:
+        self._cells, self._structures, self.independent = cells, structures, False
+
+    def normals(
+        self, rng: np.random.Generator, n: int, candidate: int | np.ndarray = 0, shared: SharedNormals | None = None
+    ) -> np.ndarray:
+        def work(number: int, draws: slice | np.ndarray) -> np.ndarray:
+            structure, shape = self._structures[number], (len(self._cells), len(np.arange(n)[draws]))
+            normals = np.array(structure.draw(self._cells, shape[1], rng), dtype=float)
+            if normals.shape != shape or not np.isfinite(normals).all():
+                raise InputError(
+                    f"The draw method of {structure!r} gave an array of shape {normals.shape}.",
+                    remedy=f"Return finite standard normals as (cells, n), which here is {shape}.",
+                    argument="correlation",
+                )
+            return normals
+
+        return by_candidate(candidate, work)
+
+
+def overrides_draw(structure: Structure) -> bool:
+    return type(structure).draw is not Structure.draw
+
+
+def copula_of(cells: Cells, structures: Sequence[Structure]) -> Copula:
+    """The copula of structures of one kind, which may differ in their parameters."""
+    for structure in structures:
+        parts = structure.inner.parts if isinstance(structure, IndependentTail) else structure.parts
+        if not overrides_draw(structure) and any(map(overrides_draw, parts)):
+            raise InputError(
+                f"{structure!r} is drawn from its matrix, which would ignore a draw method that you wrote.",
+                remedy="Use that structure alone, or leave its draw method out.",
+                argument="correlation",
+            )
+    return (CustomCopula if overrides_draw(structures[0]) else Copula)(cells, structures)
+
+
+def t_scales(levels: np.ndarray, df: float) -> np.ndarray:
+    """``sqrt(df / chi-squared)`` at these probabilities: the factor that turns a draw's normals into t variates."""
+    return np.sqrt(df / 2 / special.gammaincinv(df / 2, levels))
+
+
+def t_scores(normals: np.ndarray, scales: float | np.ndarray, df: float | None) -> np.ndarray:
+    """Standard normals that are joined by a t copula, from those of the Gaussian one. With no ``df``, the same."""
+    if df is None:
+        return normals
+    return np.copysign(special.ndtri(special.stdtr(df, -np.abs(normals * scales))), normals)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from glmboot._core.checks import check_choice
-from glmboot.simulation.noise.gamma_quantile import gamma_from_normals
+from glmboot._core.gamma_quantile import gamma_from_normals
 
 
 class Noise:

@@ -18,10 +18,14 @@ class GammaSums:
     def __init__(self, cells: Cells, n_origins: int) -> None:
         self._rows, self._origins = cells.row, summing_matrix(cells.row, n_origins)
 
-    def totals(self, means: np.ndarray, phi: float | np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        shapes, totals = self._origins @ np.maximum(means, 0.0), np.zeros((2, self._origins.shape[0], means.shape[1]))
-        negative = (shapes - self._origins @ means) / phi
-        rng.standard_gamma(shapes / phi, out=totals[0])
+    def sizes(self, means: np.ndarray) -> np.ndarray:
+        """The means of the sums, without their signs."""
+        positive = self._origins @ np.maximum(means, 0.0)
+        return np.array([positive, positive - self._origins @ means])
+
+    def totals(self, sizes: np.ndarray, phi: float | np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        (positive, negative), totals = sizes / phi, np.zeros(sizes.shape)
+        rng.standard_gamma(positive, out=totals[0])
         drawn = np.flatnonzero(negative > 0)
         totals[1].put(drawn, rng.standard_gamma(negative.take(drawn)))
         totals *= phi
