@@ -83,14 +83,19 @@ class Estimator:
         data : Triangle or Fit
             A fit brings its exclusions.
         """
-        triangle = data.triangle if isinstance(data, Fit) else data
-        setting = Setting(data, self.tail_periods(triangle) if isinstance(triangle, Triangle) else 0)
-        means = point_estimate(self.prepare(setting), setting.actual)
-        own = notes_that_apply(setting, means, setting.means.notes) if setting.has_fit and data is triangle else []
-        issue([*own, *setting.notes, *notes_on_size(setting, means)])
-        return pd.Series(
-            np.bincount(setting.future.row, means[:, 0], triangle.shape[0]), triangle.origins, name="reserve"
-        )
+        setting, means = projected(self, data)
+        origins = setting.triangle.origins
+        return pd.Series(np.bincount(setting.future.row, means[:, 0], len(origins)), origins, name="reserve")
+
+
+def projected(estimator: Estimator, data: Triangle | Fit) -> tuple[Setting, np.ndarray]:
+    """The setting, and the estimator's forecast of its future cells as a column. The warnings are issued."""
+    triangle = data.triangle if isinstance(data, Fit) else data
+    setting = Setting(data, estimator.tail_periods(triangle) if isinstance(triangle, Triangle) else 0)
+    means = point_estimate(estimator.prepare(setting), setting.actual)
+    own = notes_that_apply(setting, means, setting.means.notes) if setting.has_fit and data is triangle else []
+    issue([*own, *setting.notes, *notes_on_size(setting, means)])
+    return setting, means
 
 
 def notes_that_apply(setting: Setting, means: np.ndarray, notes: Iterable[GlmbootWarning]) -> list[GlmbootWarning]:

@@ -145,13 +145,13 @@ class Sampler:
         return t_scores(normals, parameters.t_scale, self.plan.copula_df)
 
     def centre_on_estimate(self) -> None:
-        """Move the draws to a chosen estimator's own forecast: pseudo-triangles know nothing of its judgement.
-
-        Noise biases a rule such as dropping the highest ratio. So does the correlation in conditional draws, whatever
-        the rule, and so does drawing the degenerate again. There a pilot run measures where the draws would centre.
-        """
+        """Move the draws to a chosen estimator's own forecast: pseudo-triangles know nothing of its judgement."""
         self._shift = self.centre - point_estimate(self._project, self.setting.expected)
-        if self.setting.nonlinear or self.conditional:
+        self._remove_bias()
+
+    def _remove_bias(self) -> None:
+        """Noise biases a rule such as dropping the highest ratio."""
+        if self.setting.nonlinear:
             self._shift = self._shift - self._pilot_bias()
 
     def _pilot_bias(self) -> np.ndarray:

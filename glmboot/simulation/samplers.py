@@ -170,6 +170,10 @@ class ConditionalSampler(Sampler):
     def implied(self, parameters: Parameters, past: np.ndarray) -> np.ndarray:
         return self._implied(parameters, self._step(past))
 
+    def _remove_bias(self) -> None:
+        """Correlation biases any estimator that divides, and drawing the degenerate again biases what is implied."""
+        self._recentring = self._recentring - self._pilot_bias()
+
     def _step(self, past: np.ndarray) -> np.ndarray:
         return self._linear.step(self._linear.errors(past - self.setting.expected))
 

@@ -117,10 +117,10 @@ def test_every_step_of_a_draw_follows_from_the_one_before(raa):
 
 def test_the_past_and_the_future_are_independent_of_one_another(glm):
     draws = gb.bootstrap(glm, 600, correlation=gb.Calendar(0.8), rng=1)
-    steps = draws.record.source.steps(0)
-    assert abs(np.corrcoef(steps.past_normals[-1], steps.future_normals[0])[0, 1]) < 4 / 600**0.5
-    assert np.corrcoef(steps.future_normals[:2])[0, 1] > 0.7
-    assert special.ndtr(steps.future_normals).min() > 0
+    past, future = draws.record.source.steps(0).normals
+    assert abs(np.corrcoef(past[-1], future[0])[0, 1]) < 4 / 600**0.5
+    assert np.corrcoef(future[:2])[0, 1] > 0.7
+    assert special.ndtr(future).min() > 0
 
 
 @pytest.mark.parametrize(
