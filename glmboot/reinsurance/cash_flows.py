@@ -9,7 +9,9 @@ import numpy as np
 
 from glmboot.reinsurance.checks import check_timing
 from glmboot.reinsurance.terms.treaty import Treaty, cession_of
-from glmboot.results.adjustments import Rate, discount_factors
+
+Discount = Callable[[np.ndarray], np.ndarray]
+"""From years to the discount factors of payments after them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +30,19 @@ class Flows:
 
 
 class Valuation:
-    """A treaty whose subject losses are paid after these ``years``, under a discount rate or curve."""
+    """A treaty whose subject losses are paid after these ``years``, at present value."""
 
-    def __init__(self, treaty: Treaty, years: np.ndarray, rate: Rate) -> None:
-        self.cession, factors = cession_of(treaty), discount_factors(rate, years)
+    def __init__(self, treaty: Treaty, years: np.ndarray, discount: Discount) -> None:
+        self.cession, factors = cession_of(treaty), discount(years)
         # Summing by parts, a present value is the sum of these weights times the amounts paid to date.
         self._weights = factors - np.append(factors[1:], 0.0)
-        self.dates = np.flatnonzero(self._weights)
         due, shares = check_timing("premium_timing", treaty.premium_timing)
-        self._at_inception = discount_factors(rate, due) @ shares
+        self._at_inception = discount(due) @ shares
         self._adjusted, self._settled = self._weights, factors[-1]
         if treaty.adjusted_after is not None:
-            self._settled = discount_factors(rate, np.array([treaty.adjusted_after]))[0]
+            self._settled = discount(np.array([treaty.adjusted_after]))[0]
             self._adjusted = np.append(0 * years[1:], self._settled)
+        self.dates = np.flatnonzero((self._weights != 0) | (self._adjusted != 0))
 
     def flows(self, paid_by: Callable[[int], np.ndarray]) -> Flows:
         """``paid_by(k)`` gives each outcome's subject losses paid up to date k, which erode the aggregate terms."""

@@ -25,7 +25,9 @@ def check_ratio(name: str, value: Any, high: float = LARGEST_LOSS_RATIO, *, low:
         return check_number(name, value, low, high, ends=ends)
     except InputError as error:
         if isinstance(value, Real) and high <= abs(float(value)) < math.inf:
-            raise InputError(f"{error} It is a ratio, not a percentage or an amount: write 0.3 for 30%.") from None
+            raise error.with_remedy(
+                f"{error.remedy} It is a ratio, not a percentage or an amount: write 0.3 for 30%."
+            ) from None
         raise
 
 
@@ -34,8 +36,9 @@ def check_amount(name: str, value: Any, beside: float) -> float:
     amount = check_number(name, value, 0)
     if 0 < amount <= LARGEST_LOSS_RATIO and beside > 1e4 * amount:
         raise InputError(
-            f"{name}={amount:g} is an amount of money, and looks like a ratio beside {beside:,.0f}. Give all amounts "
-            "in one unit; stop_loss, corridor and loss_ratio_cap are the terms that take ratios."
+            f"{name}={amount:g} is an amount of money, and looks like a ratio beside {beside:,.0f}.",
+            remedy="Give all amounts in one unit; stop_loss, corridor and loss_ratio_cap are the terms that take "
+            "ratios.",
         )
     return amount
 
@@ -45,12 +48,16 @@ def finite_values(name: str, values: Any, least: int = 1) -> np.ndarray:
     try:
         array: np.ndarray = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a list or 1-D array of numbers, not this {type(values).__name__}.") from None
+        raise InputError(
+            f"{name} is a {type(values).__name__}.", remedy="Give a list or 1-D array of numbers."
+        ) from None
     if array.ndim != 1 or len(array) < least:
-        raise InputError(f"{name} has shape {array.shape}. Give a list or 1-D array of at least {least} numbers.")
+        raise InputError(
+            f"{name} has shape {array.shape}.", remedy=f"Give a list or 1-D array of at least {least} numbers."
+        )
     if not np.isfinite(array).all():
         at = int(np.argmin(np.isfinite(array)))
-        raise InputError(f"{name}[{at}] is {array[at]}. Give finite numbers only.")
+        raise InputError(f"{name}[{at}] is {array[at]}.", remedy="Give finite numbers only.")
     array.flags.writeable = False
     return array
 
@@ -58,8 +65,8 @@ def finite_values(name: str, values: Any, least: int = 1) -> np.ndarray:
 def check_shares(name: str, shares: np.ndarray) -> np.ndarray:
     if abs(shares.sum() - 1) > 1e-6:
         raise InputError(
-            f"{name} add up to {shares.sum():.7g}, not 1. Give each one's own share: not a running total, and 0.3 "
-            "for 30%."
+            f"{name} add up to {shares.sum():.7g}, not 1.",
+            remedy="Give each one's own share: not a running total, and 0.3 for 30%.",
         )
     return shares / shares.sum()
 
@@ -67,7 +74,9 @@ def check_shares(name: str, shares: np.ndarray) -> np.ndarray:
 def check_timing(name: str, timing: Any) -> tuple[np.ndarray, np.ndarray]:
     """Sorted years and their shares, from one date, shares by date, or shares paid in the middle of each year."""
     if isinstance(timing, pd.Series) and isinstance(timing.index, pd.RangeIndex) and timing.index.start == 0:
-        raise InputError(f"The index of {name} may be years or only positions. Give a list, or {{years: share}}.")
+        raise InputError(
+            f"The index of {name} may be years or only positions.", remedy="Give a list, or {years: share}."
+        )
     if isinstance(timing, (Mapping, pd.Series)):
         points = list(timing.items())
     elif np.ndim(timing) == 0:

@@ -8,19 +8,19 @@ from dataclasses import replace
 
 from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning
 from glmboot.reinsurance.losses.simulated_year import SimulatedYear
-from glmboot.reinsurance.measures import Case, Measures
-from glmboot.reinsurance.moves import with_process
+from glmboot.reinsurance.measures import Measures, TreatyCase
+from glmboot.reinsurance.stresses import with_process
 from glmboot.reinsurance.terms.treaty import cession_of
 from glmboot.results import ReserveDistribution
 
 _USUAL_RATE = 0.04
 
 
-def notes_on_defaults(case: Case, now: Measures, *, rate_given: bool, timing_given: bool) -> list[GlmbootWarning]:
+def notes_on_defaults(case: TreatyCase, now: Measures, *, rate_given: bool, timing_given: bool) -> list[GlmbootWarning]:
     notes: list[GlmbootWarning] = []
     subject, treaty = case.subject, case.treaty
 
-    def compare(argument: str, default: str, choice: str, other: Case, remedy: str, always: bool = False) -> bool:
+    def compare(argument: str, default: str, choice: str, other: TreatyCase, remedy: str, always: bool = False) -> bool:
         then = other.measures()
         flipped = [test for test in ("erd", "ten_ten") if case.passes(now, test) != case.passes(then, test)]
         if flipped or always:
@@ -56,13 +56,13 @@ def notes_on_defaults(case: Case, now: Measures, *, rate_given: bool, timing_giv
     return notes
 
 
-def _figures(case: Case, measures: Measures, ten_ten: bool = False) -> str:
+def _figures(case: TreatyCase, measures: Measures, ten_ten: bool = False) -> str:
     words = {test: "passes" if case.passes(measures, test) else "fails" for test in ("erd", "ten_ten")}
     chance = f", and the 10-10 probability is {measures.ten_ten_probability:.2%} and {words['ten_ten']}"
     return f"the ERD is {measures.erd:.2%} and {words['erd']}{chance * ten_ten}"
 
 
-def _with_levels_given(case: Case, year: SimulatedYear) -> Iterator[tuple[str, str, Case]]:
+def _with_levels_given(case: TreatyCase, year: SimulatedYear) -> Iterator[tuple[str, str, TreatyCase]]:
     """The year with what was estimated taken as known: at its estimate, and then with the least likely variation."""
     assumed, levels = year.model.assumed, year.model.levels
     slope = levels.slope[0] if assumed.slope[1] == math.inf else None

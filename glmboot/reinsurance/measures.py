@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from glmboot.reinsurance.cash_flows import Flows, Valuation
+from glmboot.reinsurance.cash_flows import Discount, Flows, Valuation
 from glmboot.reinsurance.losses.laws import ranked
 from glmboot.reinsurance.subject import Subject, is_discounted
 from glmboot.reinsurance.terms.piecewise import Piecewise
 from glmboot.reinsurance.terms.treaty import Treaty
-from glmboot.results.adjustments import Rate
+from glmboot.results.adjustments import Rate, discount_factors
 
 # A result this close to a threshold, as a ratio, is on it: 110% of the premium is a 10% deficit despite rounding.
 TIE = 1e-11
@@ -39,10 +40,11 @@ class Measures:
 class Outcomes:
     """What a treaty does with the subject losses."""
 
-    def __init__(self, subject: Subject, treaty: Treaty, rate: Rate) -> None:
-        self._subject, self._losses, self._valuation = subject, subject.losses, Valuation(treaty, subject.years, rate)
+    def __init__(self, subject: Subject, treaty: Treaty, discount: Discount) -> None:
+        self._subject, self._losses = subject, subject.losses
+        self._valuation = Valuation(treaty, subject.years, discount)
         if not isinstance(losses := self._losses, np.ndarray):
-            shares = subject.paid_share[self._valuation.dates]
+            shares = np.append(subject.paid_share[self._valuation.dates], 1.0)
             self._knots = np.unique(self._valuation.cession.bends()[:, None] / shares[np.abs(shares) > 1e-12])
         else:
             self.draws = self._of_totals(losses) if losses.ndim == 1 else self._valuation.flows(losses.__getitem__)
@@ -90,7 +92,7 @@ class Outcomes:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class TreatyCase:
     """All that a verdict depends on."""
 
     subject: Subject
@@ -104,7 +106,7 @@ class Case:
         return is_discounted(self.rate)
 
     def outcomes(self) -> Outcomes:
-        return Outcomes(self.subject, self.treaty, self.rate)
+        return Outcomes(self.subject, self.treaty, partial(discount_factors, self.rate))
 
     def measures(self) -> Measures:
         return self.outcomes().measures(self.ten_ten[1])

@@ -20,9 +20,11 @@ from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError
 from glmboot.reinsurance.checks import check_amount, check_ratio
 from glmboot.reinsurance.terms.clauses import layer
-from glmboot.results import Portfolio, ReserveDistribution
-from glmboot.results.cell_draws import Transformed
-from glmboot.results.record import Columns
+from glmboot.reinsurance.terms.treaty import Treaty, cession_of, refuse_occurrence_terms
+from glmboot.results import Basis, Portfolio, ReserveDistribution
+from glmboot.results.cell_draws import Held, Transformed
+from glmboot.results.record import Columns, Record
+from glmboot.results.sums import as_one_row
 from glmboot.results.views import history_of
 
 if TYPE_CHECKING:
@@ -47,7 +49,8 @@ class CededReserves(Displayed, Exported):
         columns = {}
         for name, part in vars(self).items():
             table = part.summary()
-            columns[f"{name}_paid"] = pd.Series([*part.latest, part.latest.sum()], table.index)
+            if part.record.latest is not None:
+                columns[f"{name}_paid"] = pd.Series([*part.latest, part.latest.sum()], table.index)
             columns |= {f"{name}_reserve": table["mean"], f"{name}_sd": table["sd"]}
         return pd.DataFrame(columns)
 
@@ -74,10 +77,14 @@ def _by_origin(name: str, values: Any, origins: pd.Index) -> list[Any]:
     if isinstance(values, (Mapping, pd.Series)):
         given = {position_of(label, origins, name): value for label, value in values.items()}
         if missing := [label for row, label in enumerate(origins) if row not in given]:
-            raise InputError(f"{name} lacks origin {listing(missing)}. Give every origin; share 0 is no cover.")
+            raise InputError(
+                f"{name} lacks origin {listing(missing)}.", remedy="Give every origin; share 0 is no cover."
+            )
         return [given[row] for row in range(len(origins))]
     if np.ndim(values) and np.shape(values) != (len(origins),):
-        raise InputError(f"{name} has shape {np.shape(values)} for {len(origins)} origins. Give one for each, or one.")
+        raise InputError(
+            f"{name} has shape {np.shape(values)} for {len(origins)} origins.", remedy="Give one for each, or one."
+        )
     return list(values) if np.ndim(values) else [values] * len(origins)
 
 
@@ -101,6 +108,7 @@ def cede_reserves(
     aggregate_deductible: ByLabel = 0.0,
     aggregate_limit: ByLabel | Sequence[float | None] | Mapping[Any, float | None] | None = None,
     share: ByLabel = 1.0,
+    treaty: Treaty | None = None,
 ) -> CededReserves:
     """Split every draw of a reserve by each origin's own aggregate layer, counting what the origin has paid.
 
@@ -115,6 +123,9 @@ def cede_reserves(
         Amounts, on the origin's losses from the first payment. A limit of None is no limit.
     share : float, or values by origin
         The reinsurer's part of the layer; 0 for an origin with no cover.
+    treaty : Treaty, optional
+        In place of those three: a cover of the total unpaid amount, such as a loss portfolio transfer or an adverse
+        development cover. Its terms count only future payments, as in ``risk_transfer``, and all origins as one.
 
     Returns
     -------
@@ -129,19 +140,27 @@ def cede_reserves(
     [0.0, 30.0, 60.0]
     """
     if isinstance(reserves, Portfolio):
-        reserves = reserves.combined_by_origin
+        reserves = reserves.combined_by_origin if treaty is None else reserves.combined
     if not isinstance(reserves, ReserveDistribution):
-        raise InputError(f"Expected a ReserveDistribution, not a {type(reserves).__name__}. Give bootstrap's result.")
+        raise InputError(
+            f"Expected a ReserveDistribution, not a {type(reserves).__name__}.", remedy="Give bootstrap's result."
+        )
+    if treaty is not None:
+        if aggregate_limit is not None or not np.array_equal(aggregate_deductible, 0) or not np.array_equal(share, 1):
+            raise InputError("A treaty holds its own terms.", remedy="Give it alone, or the terms by origin alone.")
+        return _under_treaty(reserves, treaty)
     if reserves.record.latest is None:
         raise InputError(
-            "Aggregates count what is already paid, and these draws are discounted or have no amounts to date. Cede "
-            "first and discount afterward, or build the distribution with latest=."
+            "Aggregates count what is already paid, and these draws are discounted or have no amounts to date.",
+            remedy="Cede first and discount afterward, or build the distribution with latest=.",
         )
     if reserves.basis.measure == "incurred":
         raise InputError("Aggregates count payments, and these draws are incurred.", remedy="Take unpaid(paid) first.")
     origins, paid = reserves.latest.index, reserves.latest.to_numpy()
     if not np.isfinite(paid).all():
-        raise InputError(f"Paid to date is unknown for origin {listing(origins[~np.isfinite(paid)])}. Give it.")
+        raise InputError(
+            f"Paid to date is unknown for origin {listing(origins[~np.isfinite(paid)])}.", remedy="Give it."
+        )
     size = float(np.abs(reserves.ultimates.mean()).max())
     deductibles = [
         check_amount("aggregate_deductible", value, size)
@@ -156,6 +175,37 @@ def cede_reserves(
     return _parts(reserves, terms)
 
 
+def _cover_of(record: Record, side: Literal["ceded", "net"]) -> Basis:
+    """What is kept of ceded amounts is still the reinsurer's."""
+    return replace(record.basis, cover="ceded" if record.basis.cover == "ceded" else side)
+
+
+def _under_treaty(reserves: ReserveDistribution, treaty: Treaty) -> CededReserves:
+    if not isinstance(treaty, Treaty):
+        raise InputError(f"Expected a Treaty, not a {type(treaty).__name__}.", remedy="Give treaty=Treaty(...).")
+    if reserves.basis.discounted or reserves.basis.measure == "incurred":
+        cause = "A treaty counts payments, and these draws are discounted or incurred."
+        raise InputError(cause, remedy="Cede first and discount afterward. For incurred draws, take unpaid(paid).")
+    refuse_occurrence_terms(treaty.per_occurrence)
+    gross = as_one_row(reserves.record, "all origins")
+    to_date = np.zeros(1) if gross.latest is None else gross.latest
+    # The cells of one row stand in their order of payment.
+    payments = gross.by_origin.values if gross.source is None else gross.source.collect()
+    ceded = np.diff(cession_of(treaty).ceded(payments.cumsum(axis=0)), axis=0, prepend=0)
+
+    def part(side: Literal["ceded", "net"], amounts: np.ndarray, paid: np.ndarray) -> ReserveDistribution:
+        if gross.source is None:
+            record = replace(gross, by_origin=Columns(amounts, gross.by_origin.labels))
+        else:
+            record = gross.with_cells(Held(gross.layout, reserves.n_sims, amounts))
+        record = replace(record, latest=None if gross.latest is None else paid, basis=_cover_of(gross, side))
+        return ReserveDistribution.of(record.noting("treaty on the total", side))
+
+    return CededReserves(
+        ReserveDistribution.of(gross), part("ceded", ceded, np.zeros(1)), part("net", payments - ceded, to_date)
+    )
+
+
 def _parts(reserves: ReserveDistribution, terms: np.ndarray) -> CededReserves:
     record, rows = reserves.record, np.arange(len(terms))
     _, deductible, limit, share = terms.T[:, :, None]
@@ -165,7 +215,9 @@ def _parts(reserves: ReserveDistribution, terms: np.ndarray) -> CededReserves:
         notes = []
     if layered and record.of_lines:
         cause = "The terms are applied to each line's total over all its origins."
-        notes.append(AssumptionWarning(cause, remedy="For a layer on each origin's sum of lines, pass the portfolio."))
+        notes.append(
+            AssumptionWarning(cause, remedy="Give treaty= to cover the total, or the joined lines for each origin.")
+        )
     issue(notes)
 
     def part(cover: Literal["ceded", "net"]) -> ReserveDistribution:
@@ -180,9 +232,7 @@ def _parts(reserves: ReserveDistribution, terms: np.ndarray) -> CededReserves:
             split = record.with_cells(Transformed(source, partial(_split, terms, source.cells, cover == "net")))
         triangle = None if source is None else source.layout.triangle
         history = None if triangle is None else own(history_of(record, triangle))
-        # What is kept of ceded amounts is still the reinsurer's.
-        basis = replace(record.basis, cover="ceded" if record.basis.cover == "ceded" else cover)
-        split = replace(split, latest=own(terms[:, :1])[:, 0], history=history, basis=basis)
+        split = replace(split, latest=own(terms[:, :1])[:, 0], history=history, basis=_cover_of(record, cover))
         return ReserveDistribution.of(split.noting("aggregate terms", cover, notes))
 
     return CededReserves(reserves, part("ceded"), part("net"))

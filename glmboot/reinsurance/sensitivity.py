@@ -16,8 +16,8 @@ from glmboot.display.page import html_page, write_page
 from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import GlmbootWarning
 from glmboot.reinsurance.losses.simulated_year import SimulatedYear
-from glmboot.reinsurance.measures import Case, Measures
-from glmboot.reinsurance.moves import Moves, without_parameters
+from glmboot.reinsurance.measures import Measures, TreatyCase
+from glmboot.reinsurance.stresses import Stresses, without_parameters
 from glmboot.results import ReserveDistribution
 from glmboot.results.adjustments import Rate
 
@@ -112,7 +112,7 @@ def _shifted(rate: Rate, shift: float) -> Rate:
     return (np.asarray(rate) + shift).tolist()
 
 
-def _parameter_cases(case: Case, moves: Moves, cv: float) -> Iterator[tuple[str, Case]]:
+def _parameter_cases(case: TreatyCase, stresses: Stresses, cv: float) -> Iterator[tuple[str, TreatyCase]]:
     subject = case.subject
     if fixed := without_parameters(subject):
         yield "with, as tested", case
@@ -122,24 +122,24 @@ def _parameter_cases(case: Case, moves: Moves, cv: float) -> Iterator[tuple[str,
         yield "without", replace(case, subject=fixed)
     else:
         yield "as tested" if isinstance(subject.source, ReserveDistribution) else "without, as tested", case
-        yield f"with a CV of {100 * cv:g}% on the mean", replace(case, subject=moves.mixed(cv))
+        yield f"with a CV of {100 * cv:g}% on the mean", replace(case, subject=stresses.mixed(cv))
 
 
 def sensitivity_of(
-    case: Case, steps: Mapping[str, Sequence[float]], parameter_cv: float
+    case: TreatyCase, steps: Mapping[str, Sequence[float]], parameter_cv: float
 ) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
     """The first three fields of ``Sensitivity``, for these moves of the mean, spread, rate and timing."""
-    subject, moves, remarks = case.subject, Moves(case.subject, case.treaty), list(_REMARKS)
+    subject, stresses, remarks = case.subject, Stresses(case.subject, case.treaty), list(_REMARKS)
     # The spread is searched by the power that gives it.
-    cases: dict[str, Callable[[float], Case]] = {
-        "mean": lambda factor: replace(case, subject=moves.scaled(factor)),
-        "spread": lambda power: replace(case, subject=moves.powered(power)),
+    cases: dict[str, Callable[[float], TreatyCase]] = {
+        "mean": lambda factor: replace(case, subject=stresses.scaled(factor)),
+        "spread": lambda power: replace(case, subject=stresses.powered(power)),
         "rate": lambda shift: replace(case, rate=_shifted(case.rate, shift)),
         "timing": lambda factor: replace(case, subject=replace(subject, years=factor * subject.years)),
     }
     if case.treaty.per_occurrence:
         remarks.append("The mean and the spread are those of a claim's size, from the ground up.")
-    if not moves.can_spread:
+    if not stresses.can_spread:
         del cases["spread"]
         remarks.append("The spread is not moved: the losses have one size, no positive mean or no finite variance.")
     if not subject.years.any():
@@ -154,10 +154,10 @@ def sensitivity_of(
     def break_even(name: str, test: str) -> float:
         start, sides = (0.0, (_SHIFTS, -_SHIFTS)) if name == "rate" else (1.0, multiples)
         root = _nearest_root(lambda move: min(case.margin(measured(name, move), test), 1e6) - 1, start, sides)
-        return moves.spread_at(root) if name == "spread" and not math.isnan(root) else root
+        return stresses.spread_at(root) if name == "spread" and not math.isnan(root) else root
 
     def power_for(spread: float) -> float:
-        return 1.0 if spread == 1 else _nearest_root(cache(lambda at: moves.spread_at(at) - spread), 1.0, multiples)
+        return 1.0 if spread == 1 else _nearest_root(cache(lambda at: stresses.spread_at(at) - spread), 1.0, multiples)
 
     for name in cases:
         for step in sorted({*steps[name], float(name != "rate")}):
@@ -166,7 +166,7 @@ def sensitivity_of(
             else:
                 rows[name, step] = measured(name, move)
         even[name] = {test: break_even(name, test) for test in ("erd", "ten_ten")}
-    for label, other in _parameter_cases(case, moves, parameter_cv):
+    for label, other in _parameter_cases(case, stresses, parameter_cv):
         rows["parameter uncertainty", label] = other.measures()
     table = pd.DataFrame(
         [

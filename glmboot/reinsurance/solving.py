@@ -51,7 +51,7 @@ def with_term(treaty: Treaty, term: str, value: float) -> Treaty:
         points = np.array(scale.points)
         points[_SCALE_ENDS[part]] = value
         if (np.diff(points[:, 0]) <= 0).any():
-            raise InputError(f"{term}={value:g} passes the scale's next point.")
+            raise InputError(f"{term}={value:g} passes the scale's next point.", remedy="Move that point first.")
         return treaty.replace(commission=replace(scale, points=points.tolist()))
     return treaty.replace(**{name: replace(getattr(treaty, name), **{part: value}) if part else value})
 
@@ -107,6 +107,7 @@ def nearest_passing(treaty: Treaty, term: str, margin: Callable[[Treaty], float]
         best = max(tried, key=tried.__getitem__)
         raise InputError(
             f"No value of {term} from {min(tried):,.6g} to {max(tried):,.6g} passes test={test!r}. The nearest is "
-            f"{best:,.6g}, which reaches {tried[best]:.1%} of the threshold. Change another term."
+            f"{best:,.6g}, which reaches {tried[best]:.1%} of the threshold.",
+            remedy="Change another term.",
         )
     return min(found, key=lambda value: abs(value - now))

@@ -22,6 +22,7 @@ from glmboot.reinsurance.losses.frequency_severity import (
     ClaimYears,
     FrequencySeverity,
     describe_claims,
+    notes_on_counts,
     yearly_totals,
 )
 from glmboot.reinsurance.losses.laws import Atoms, Continuous, law_of
@@ -86,11 +87,15 @@ def as_subject(losses: Any, treaty: Treaty, rate: Any, timing: Any, n_sims: int 
     if not isinstance(losses, FrequencySeverity):
         refuse_occurrence_terms(treaty.per_occurrence)
         if n_sims is not None or rng is not None:
-            raise InputError("n_sims and rng simulate a FrequencySeverity, and these losses need none. Leave them out.")
+            raise InputError(
+                "n_sims and rng simulate a FrequencySeverity, and these losses need none.", remedy="Leave them out."
+            )
     source = losses if isinstance(losses, (ReserveDistribution, SimulatedYear)) else None
     notes = () if source is None else source.warnings
     if isinstance(losses, ReserveDistribution) and losses.basis.discounted:
-        raise InputError("Treaty terms apply to undiscounted losses. Pass the undiscounted reserves, with rate=.")
+        raise InputError(
+            "Treaty terms apply to undiscounted losses.", remedy="Pass the undiscounted reserves, with rate=."
+        )
     if timing is None and isinstance(losses, SimulatedYear):
         payments = losses.payments
         paid = payments.to_numpy().T.cumsum(axis=0)
@@ -100,8 +105,9 @@ def as_subject(losses: Any, treaty: Treaty, rate: Any, timing: Any, n_sims: int 
         return _reserve_payments(losses, discounts)
     if timing is None and discounts:
         raise InputError(
-            "rate needs the dates of the loss payments. Give timing: 2 for all after two years, [0.5, 0.3, 0.2] for "
-            "the middle of each year, or {years: share}."
+            "rate needs the dates of the loss payments.",
+            remedy="Give timing: 2 for all after two years, [0.5, 0.3, 0.2] for the middle of each year, or {years: "
+            "share}.",
         )
     years, shares = check_timing("timing", 0 if timing is None else timing)
     dates = years, np.append(shares.cumsum()[:-1], 1.0)
@@ -109,13 +115,15 @@ def as_subject(losses: Any, treaty: Treaty, rate: Any, timing: Any, n_sims: int 
         n, seed = check_count("n_sims", 100_000 if n_sims is None else n_sims, 2), seed_sequence(rng)
         description = f"{n:,} years of {describe_claims(losses)}, seed {describe_seed(seed)}"
         claims = ClaimYears(losses, n, seed)
-        subject = Subject(description, *dates, np.empty(0), _notes_on_sizes(losses, treaty), claims)
+        notes = (*notes_on_counts(losses), *_notes_on_sizes(losses, treaty))
+        subject = Subject(description, *dates, np.empty(0), notes, claims)
         return subject.under(treaty, claims)
     if isinstance(losses, LossRatio):
         if not math.isclose(treaty.subject_premium or losses.subject_premium, losses.subject_premium):
             raise InputError(
                 f"subject_premium is {treaty.subject_premium:,.10g} in the treaty and {losses.subject_premium:,.10g} "
-                "in the losses. Give the cedent's whole premium in both; the ceded premium goes in premium."
+                "in the losses.",
+                remedy="Give the cedent's whole premium in both; the ceded premium goes in premium.",
             )
         return Subject(f"{describe_ratio(losses)} of {losses.subject_premium:,.10g}", *dates, law_of_ratio(losses))
     if is_distribution(losses):
@@ -126,10 +134,9 @@ def as_subject(losses: Any, treaty: Treaty, rate: Any, timing: Any, n_sims: int 
 
 
 def _reserve_payments(reserves: ReserveDistribution, discounts: bool) -> Subject:
-    source, _ = reserves.record.flows("Timing the payments", "")
-    times, on_times = source.layout.payment_times()
+    times, on_times = reserves.record.layout.payment_times()
     dates = Groups(times)
-    paid = source.collect(dates.index).cumsum(axis=0)
+    paid = reserves.record.payments(dates.index).cumsum(axis=0)
     notes = (*reserves.warnings, *(note.with_remedy("") for note in on_times if discounts))
     return Subject(f"{reserves.n_sims:,} draws of a reserve", dates.keys, np.ones(1), paid, notes, source=reserves)
 
@@ -141,6 +148,7 @@ def _notes_on_sizes(claims: FrequencySeverity, treaty: Treaty) -> tuple[GlmbootW
     return (
         InstabilityWarning(
             "The claim sizes have no finite variance and the treaty has no limit, so the simulated ERD is likely too "
-            "low and its Monte Carlo error means nothing. Give the treaty's limit."
+            "low and its Monte Carlo error means nothing.",
+            remedy="Give the treaty's limit.",
         ),
     )

@@ -21,7 +21,8 @@ from glmboot.display.table import AnnotatedFrame
 from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError, InstabilityWarning
 from glmboot.reinsurance.checks import Timing, check_ratio
 from glmboot.reinsurance.defaults import notes_on_defaults
-from glmboot.reinsurance.measures import Case, Measures, Outcomes
+from glmboot.reinsurance.deposit import deposit_schedule
+from glmboot.reinsurance.measures import Measures, Outcomes, TreatyCase
 from glmboot.reinsurance.plots import plot_result
 from glmboot.reinsurance.sensitivity import Sensitivity, sensitivity_of
 from glmboot.reinsurance.solving import nearest_passing
@@ -75,7 +76,7 @@ class RiskTransfer(Measures, Displayed, Exported):
     treaty: Treaty
     erd_threshold: float
     ten_ten: tuple[float, float]
-    _case: Case
+    _case: TreatyCase
     warnings: tuple[GlmbootWarning, ...] = ()
 
     @cached_property
@@ -204,6 +205,28 @@ class RiskTransfer(Measures, Displayed, Exported):
         }
         return Sensitivity(*tables, self.warnings, sections)
 
+    def deposit_schedule(self, *, fee: float = 0.0) -> AnnotatedFrame:
+        """The cedent's deposit year by year, by the interest method, for a contract that does not transfer risk.
+
+        The deposit earns the ``effective_yield`` that equates it with the expected recoveries. ``paid_in`` is what
+        the cedent pays after inception, less the commission that it gets back. The test's own rate plays no part.
+
+        Parameters
+        ----------
+        fee : float
+            The amount of the premium that the reinsurer keeps whatever the losses, which is no part of the deposit.
+
+        Examples
+        --------
+        >>> import glmboot as gb
+        >>> timing = {1: 55 / 115.5, 2: 60.5 / 115.5}
+        >>> test = gb.risk_transfer([115.5, 115.5], gb.Treaty(premium=100), rate=0.1, timing=timing)
+        >>> test.deposit_schedule()[["interest", "closing"]].round(6).to_numpy().tolist()
+        [[10.0, 55.0], [5.5, 0.0]]
+        """
+        fee = check_number("fee", fee, 0, self.treaty.ceded_premium, ends="[)")
+        return deposit_schedule(self._case.subject, self.treaty, fee)
+
     def to_html(self, path: FilePath | None = None, *, title: str = "Risk transfer test") -> str:
         """A page for the audit file: the terms, assumptions, result, warnings and the default ``sensitivity()``.
 
@@ -231,7 +254,8 @@ class RiskTransfer(Measures, Displayed, Exported):
         if isinstance(subject.losses, np.ndarray) and own:
             paid = subject.losses.mean(axis=1) / (subject.losses[-1].mean() or 1)
         shares = zip(np.diff(paid, prepend=0), subject.years, strict=True)
-        return {"losses paid" + ", on average" * own: ", ".join(f"{part:.1%} at year {at:.4g}" for part, at in shares)}
+        name = "losses paid, on average" if own else "losses paid"
+        return {name: ", ".join(f"{part:.1%} at year {at:.4g}" for part, at in shares)}
 
     def _summary(self) -> Summary:
         facts = self._verdicts() | self._assumptions() | describe_terms(self.treaty)
@@ -305,14 +329,18 @@ def risk_transfer(
     (0.06534, True)
     """
     if not isinstance(treaty, Treaty):
-        raise InputError(f"Expected a Treaty, not a {type(treaty).__name__}. Write risk_transfer(losses, Treaty(...)).")
+        raise InputError(
+            f"Expected a Treaty, not a {type(treaty).__name__}.", remedy="Write risk_transfer(losses, Treaty(...))."
+        )
     if not isinstance(ten_ten, (tuple, list)) or len(ten_ten) != 2:
-        raise InputError(f"ten_ten={ten_ten!r} is not valid. Give (probability, deficit), such as (0.1, 0.1).")
+        raise InputError(
+            f"ten_ten={ten_ten!r} is not valid.", remedy="Give (probability, deficit), such as (0.1, 0.1)."
+        )
     rule = check_ratio("ten_ten[0]", ten_ten[0], 1, ends="()"), check_ratio("ten_ten[1]", ten_ten[1], ends="()")
     erd_threshold, rate_given = check_ratio("erd_threshold", erd_threshold, 1, ends="()"), rate is not _NO_RATE
     rate = frozen_rate(rate) if rate_given else 0.0
     subject = as_subject(losses, treaty, rate, timing, n_sims, rng)
-    case = Case(subject, treaty, rate, erd_threshold, rule)
+    case = TreatyCase(subject, treaty, rate, erd_threshold, rule)
     outcomes = case.outcomes()
     whole = getattr(losses, "subject_premium", None) or treaty.subject_premium or getattr(losses, "exposure", 0.0)
     notes = _notes_on_units(subject, treaty, outcomes, whole)
@@ -330,7 +358,7 @@ def _notes_on_units(subject: Subject, treaty: Treaty, outcomes: Outcomes, whole:
     highest = outcomes.draws.subject.max() if isinstance(subject.losses, np.ndarray) else subject.losses.highest
     remedy = "Give losses in the premium's unit of money; for loss ratios, use LossRatio(..., subject_premium=...)."
     if 0 < highest < premium / 100:
-        raise InputError(f"The losses reach only {highest:,.4g}, against a premium of {premium:,.10g}. {remedy}")
+        raise InputError(f"The losses reach only {highest:,.4g}, against a premium of {premium:,.10g}.", remedy=remedy)
     if (mean := outcomes.mean("subject")) < premium / 20:
         notes.append(f"The mean subject loss is only {mean:,.4g}, against a premium of {premium:,.10g}. {remedy}")
     if 2 * outcomes.mean("pv_premium") < (ceded := outcomes.mean("pv_ceded")) < math.inf:

@@ -66,7 +66,9 @@ def for_each_draw(name: str, values: Any, n_sims: int) -> np.ndarray:
     except (TypeError, ValueError):
         array = np.array(np.nan)
     if not np.isfinite(array).all():
-        raise InputError(f"{name} must be one finite number, or one for each of the {n_sims:,} draws.")
+        raise InputError(
+            f"{name} is not valid.", remedy=f"Give one finite number, or one for each of the {n_sims:,} draws."
+        )
     return array
 
 
@@ -133,7 +135,8 @@ def by_cell(record: Record, factors: np.ndarray | float, shifts: np.ndarray | fl
         own = factors[rows == row]
         growth[row] = np.clip((after[row] - moved[row]) / (before[row] or 1.0), own.min(), own.max())
     rerun = _RerunByCell(record.rerun, source.cells, factors, shifts, growth, moved)
-    return replace(result, case=record.case, rerun=rerun)
+    kept = OneYearOnly(rerun.one_year) if isinstance(record.rerun, OneYearOnly) else rerun
+    return replace(result, case=record.case, rerun=kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +183,7 @@ def discounted(record: Record, rate: Rate, periods_per_year: int | None) -> Reco
 
 def floored(record: Record, by: str) -> Record:
     if by == "total":
-        return scaled(record, 1.0 * (record.total >= 0))
+        return scaled(record, np.where(record.total < 0, 0.0, 1.0))
     if by == "origin" and not record.has_timing:
         return _each_draw(record, partial(np.maximum, 0), None)
     source, notes = (
@@ -205,15 +208,19 @@ def unpaid(
     own, paid_to_date = incurred.layout.require_triangle("Unpaid"), check_triangle(paid).latest.to_numpy(dtype=float)
     same_date = own.calendar_labels([own.valuation_period]).equals(paid.calendar_labels([paid.valuation_period]))
     if not paid.origins.equals(own.origins) or not same_date or paid.latest_fraction != own.latest_fraction:
-        raise InputError("The paid triangle has other origins or another valuation than the incurred. Cut both alike.")
+        raise InputError(
+            "The paid triangle has other origins or another valuation than the incurred.", remedy="Cut both alike."
+        )
     if np.isnan(paid_to_date).any():
         raise InputError(
-            f"Paid to date is unknown for origin {listing(paid.origins[np.isnan(paid_to_date)])}. Give it."
+            f"Paid to date is unknown for origin {listing(paid.origins[np.isnan(paid_to_date)])}.", remedy="Give it."
         )
     try:
         square = solve_means(paid, Specification()).square
     except FitError as error:
-        raise FitError(f"The paid triangle gives no pattern to pay out on. {error}") from error
+        raise FitError(
+            f"The paid triangle gives no pattern to pay out on. {error.cause}", remedy=error.remedy
+        ) from error
     pattern = np.append(square.sum(axis=0) * np.sign(square.sum()), 0.0)
     cells, remaining = future_cells(paid, 1)
     weights = np.maximum(pattern, 0)[cells.column] * remaining

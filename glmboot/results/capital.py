@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from glmboot._core.notes import issue, listing
+from glmboot.correlation.cells import Groups
 from glmboot.display.table import AnnotatedFrame
 from glmboot.errors import AssumptionWarning, InputError
 from glmboot.results.adjustments import Rate, discount_factors
@@ -19,7 +20,9 @@ def cost_of_capital(
 
     ``v`` is the discount factor, and ``R(t)`` the value at t of the expected payments from then on.
     """
-    times, payments, notes = record.expected_payments(periods_per_year)
+    years_ahead, notes = record.layout.payment_times(periods_per_year)
+    dates = Groups(years_ahead)
+    times, payments = dates.keys, record.payments(dates.index).mean(axis=1)
     starts = np.arange(np.floor(times.max()) + 1)
     unpaid = (times >= starts[:, None]) @ (payments * discount_factors(discount, times))
     reserve = unpaid / discount_factors(discount, starts)

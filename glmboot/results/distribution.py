@@ -97,7 +97,9 @@ class ReserveDistribution(Displayed, Exported):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if not np.isfinite(self.total).all():
-            raise SimulationError("Some draws are not finite. Use a steadier estimator or a smaller correlation.")
+            raise SimulationError(
+                "Some draws are not finite.", remedy="Use a steadier estimator or a smaller correlation."
+            )
         self.total.flags.writeable = self.record.by_origin.values.flags.writeable = False
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -151,7 +153,9 @@ class ReserveDistribution(Displayed, Exported):
     def by_calendar(self) -> pd.DataFrame:
         """The future cash flows, one row a draw."""
         if (periods := self.record.by_calendar) is None:
-            raise InputError("These draws have no calendar periods. Give by_calendar when you build the distribution.")
+            raise InputError(
+                "These draws have no calendar periods.", remedy="Give by_calendar when you build the distribution."
+            )
         periods.values.flags.writeable = False
         return periods.frame()
 
@@ -159,7 +163,9 @@ class ReserveDistribution(Displayed, Exported):
     def latest(self) -> pd.Series:
         """Each origin's amount to date."""
         if self.record.latest is None:
-            raise InputError("These draws have no amounts to date, or are discounted. Use the undiscounted bootstrap.")
+            raise InputError(
+                "These draws have no amounts to date, or are discounted.", remedy="Use the undiscounted bootstrap."
+            )
         return pd.Series(self.record.latest.copy(), self.record.by_origin.labels, name="latest")
 
     @property
@@ -269,7 +275,7 @@ class ReserveDistribution(Displayed, Exported):
     def _beside(self, against: Others, label: str) -> dict[Any, np.ndarray]:
         others = against if isinstance(against, Mapping) else {} if against is None else {"other": against}
         if not all(isinstance(other, ReserveDistribution) for other in others.values()):
-            raise InputError("against must be a ReserveDistribution, or a dict of them by name.")
+            raise InputError("against is not valid.", remedy="Give a ReserveDistribution, or a dict of them by name.")
         return {label or ("this" if others else ""): self.total} | {name: each.total for name, each in others.items()}
 
     def plot(
@@ -442,7 +448,9 @@ class ReserveDistribution(Displayed, Exported):
             The payments of the same origins, at the same valuation.
         """
         if self.basis.measure == "paid":
-            raise InputError("These draws are already unpaid amounts. Use the incurred bootstrap's own result.")
+            raise InputError(
+                "These draws are already unpaid amounts.", remedy="Use the incurred bootstrap's own result."
+            )
         if self.basis.cover != "gross":
             raise InputError(f"These draws are {self.basis.cover}.", remedy="Take unpaid(paid) first, and cede that.")
         draws, latest, notes = adjustments.unpaid(self.record.cells("Unpaid"), self.latest.to_numpy(), paid)

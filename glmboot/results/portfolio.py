@@ -36,9 +36,9 @@ def named_lines(argument: str, lines: Any, kind: type) -> dict[Hashable, Any]:
     if isinstance(lines, (list, tuple)):
         named = {f"line {number}": line for number, line in enumerate(lines, start=1)}
     if len(named) < 2 or not all(isinstance(line, kind) for line in named.values()):
-        raise InputError(f"{argument} must be a dict or list of two or more lines, each a {kind.__name__}.")
+        raise InputError(f"{argument} is not valid.", remedy=f"Give a dict or list of two or more {kind.__name__}s.")
     if {"total", "diversification"} & named.keys():
-        raise InputError("The summary has rows named total and diversification. Give the line another name.")
+        raise InputError("The summary has rows named total and diversification.", remedy="Give the line another name.")
     return named
 
 
@@ -46,14 +46,14 @@ def between_lines(argument: str, correlation: Any, names: Sequence[Hashable]) ->
     """The matrix for one number, an array in the lines' order, or a frame labelled by line."""
     if isinstance(correlation, pd.DataFrame) and not isinstance(correlation.index, pd.RangeIndex):
         if missing := [name for name in names if name not in correlation.index or name not in correlation.columns]:
-            raise InputError(f"{argument} has no row and column for {listing(missing)}. Label it by line.")
+            raise InputError(f"{argument} has no row and column for {listing(missing)}.", remedy="Label it by line.")
         rows, columns = ([list(axis).index(name) for name in names] for axis in correlation.axes)
         correlation = correlation.to_numpy()[np.ix_(rows, columns)]
     elif np.isscalar(correlation):
         correlation = np.where(np.eye(len(names)), 1.0, check_number(argument, correlation, -1, 1))
     matrix = correlation_array(argument, correlation, definite=False)
     if len(matrix) != len(names):
-        raise InputError(f"{argument} has {len(matrix)} rows for {len(names)} lines. Give one for each.")
+        raise InputError(f"{argument} has {len(matrix)} rows for {len(names)} lines.", remedy="Give one for each.")
     return matrix
 
 

@@ -10,7 +10,6 @@ from typing import NamedTuple, NoReturn, Protocol
 import numpy as np
 import pandas as pd
 
-from glmboot.correlation.cells import Groups
 from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError, SimulationError
 from glmboot.results.basis import Basis
 from glmboot.results.cell_draws import CellDraws, Margins, Totals
@@ -116,13 +115,12 @@ class Record:
         """Where the payments stand, found without drawing them again."""
         return self.flows("Timing the payments", "")[0].layout if self.source is None else self.source.layout
 
-    def expected_payments(self, periods_per_year: int | None) -> tuple[np.ndarray, np.ndarray, list[GlmbootWarning]]:
-        """Years from the valuation, the mean payment at each, and any warning about the length of a period."""
-        times, notes = self.layout.payment_times(periods_per_year)
-        dates, periods = Groups(times), self.layout.cells.by_calendar
-        if self.by_calendar is not None and np.array_equal(dates.index, periods.index):
-            return dates.keys, self.by_calendar.frame().mean().loc[self.layout.periods].to_numpy(), notes
-        return dates.keys, self.flows("Timing the payments", "")[0].collect(dates.index).mean(axis=1), notes
+    def payments(self, groups: np.ndarray) -> np.ndarray:
+        """The (groups, draws) sums of the layout's cells. Those by calendar period are drawn at most once."""
+        if np.array_equal(groups, self.layout.cells.by_calendar.index) and self.by_calendar is not None:
+            values, labels = self.by_calendar
+            return values[labels.get_indexer(self.layout.periods)]
+        return self.flows("Timing the payments", "")[0].collect(groups)
 
     def cells(self, purpose: str) -> CellDraws:
         """The source of every future cell, checked to give the same draws again."""

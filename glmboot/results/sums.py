@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -31,7 +32,14 @@ def sum_of(lines: Sequence[Record], rows: Sequence[np.ndarray], labels: pd.Index
     )
 
 
-def shared_calendar(layouts: Sequence[Layout]) -> tuple[pd.Index, list[np.ndarray]] | None:
+def as_one_row(record: Record, label: object) -> Record:
+    """The total alone, with its payments by date. It holds them, and nothing of the simulation that made them."""
+    total = sum_of([record], [np.zeros(len(record.by_origin.labels), dtype=int)], pd.Index([label], name="origin"))
+    source = total.source and Held(total.layout, len(total.total), total.source.collect())
+    return replace(total, source=source, settings=record.settings, warnings=record.warnings)
+
+
+def _shared_calendar(layouts: Sequence[Layout]) -> tuple[pd.Index, list[np.ndarray]] | None:
     """The labels of one calendar, and the positions in it of each layout's periods. None if there is no such calendar.
 
     Lines of several grains, at one valuation, go on the calendar of the coarsest.
@@ -63,7 +71,7 @@ def _payments(
     if any(line.source is None and (not line.has_timing or np.ptp(row)) for line, row in zip(lines, rows, strict=True)):
         return None, None
     layouts = [line.layout for line in lines]
-    if (shared := shared_calendar(layouts)) is None:
+    if (shared := _shared_calendar(layouts)) is None:
         return None, None
     periods, places = shared
     grains = {each.periods_per_year for each in layouts} - {None}
@@ -82,11 +90,9 @@ def _payments(
     for place, line in zip(places, lines, strict=True):
         if line.known_calendar is None:
             return source, None
-        order = line.known_calendar.labels.get_indexer(line.layout.periods)
-        np.add.at(flows, place, line.known_calendar.values[order])
+        np.add.at(flows, place, line.payments(line.layout.cells.by_calendar.index))
     return source, Columns(flows, periods)
 
 
 def _stacked(lines: Sequence[Record], groups: Sequence[np.ndarray]) -> np.ndarray:
-    sources = [line.flows("A sum of lines", "")[0] for line in lines]
-    return np.vstack([source.collect(each) for source, each in zip(sources, groups, strict=True)])
+    return np.vstack([line.payments(each) for line, each in zip(lines, groups, strict=True)])

@@ -169,7 +169,9 @@ def fit_distribution(
     """
     make, draws = FAMILIES[check_choice("family", family, FAMILIES)], total_draws(losses)
     if draws.mean() <= 0 or not np.ptp(draws):
-        raise InputError(f"A {family} needs draws that vary and have a positive mean. Use the draws themselves.")
+        raise InputError(
+            f"A {family} needs draws that vary and have a positive mean.", remedy="Use the draws themselves."
+        )
     return make(float(draws.mean()), float(draws.std(ddof=1) / draws.mean()))
 
 
@@ -182,10 +184,14 @@ def check_distribution(name: str, value: Any) -> Any:
     if hasattr(value, "freeze") and getattr(value, "numargs", 1) == 0:
         value = value.freeze()
     if not (hasattr(value, "dist") and hasattr(value, "sf")):
-        raise InputError(f"{name} is not a frozen SciPy distribution. Give one such as stats.gamma(4, scale=5e6).")
+        raise InputError(
+            f"{name} is not a frozen SciPy distribution.", remedy="Give one such as stats.gamma(4, scale=5e6)."
+        )
     low = value.support()[0]
     if np.ndim(low) or np.isnan(low):
-        raise InputError(f"{name} has parameters that are invalid, or are arrays. Give one valid number for each.")
+        raise InputError(
+            f"{name} has parameters that are invalid, or are arrays.", remedy="Give one valid number for each."
+        )
     return value
 
 

@@ -15,7 +15,7 @@ from glmboot._core.memory import check_fits_in_memory
 from glmboot._core.seeds import seed_sequence
 from glmboot._core.types import Numbers, Seed
 from glmboot.display.summary import Displayed, Summary
-from glmboot.errors import InputError, SimulationError
+from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError, SimulationError
 from glmboot.reinsurance.checks import finite_values
 from glmboot.reinsurance.losses.families import Distribution, check_distribution, describe_distribution, is_distribution
 from glmboot.reinsurance.terms.clauses import layer
@@ -36,7 +36,8 @@ class FrequencySeverity(Displayed):
     ----------
     counts : float or frozen SciPy distribution
         The mean of a Poisson count, or a distribution such as ``stats.binom(200, 0.1)`` or
-        ``reinsurance.negative_binomial(20, variance=50)``.
+        ``reinsurance.negative_binomial(20, variance=50)``. A normal, ``stats.norm(20, 5)``, is rounded to whole
+        claims, and a negative count becomes 0.
     sizes : frozen SciPy distribution, or list
         The amount of one claim from the ground up, such as ``reinsurance.lognormal(50_000, cv=3)``; or observed
         amounts, which are resampled.
@@ -56,8 +57,9 @@ class FrequencySeverity(Displayed):
         if is_distribution(self.counts):
             object.__setattr__(self, "counts", counts := check_distribution("counts", self.counts))
             values = np.append(getattr(counts.dist, "xk", []), counts.support()[0])
-            if hasattr(counts.dist, "pdf") or values[-1] < 0 or (values % 1).any():
-                raise InputError("counts must take whole numbers from 0. Give a mean, or a discrete distribution.")
+            if not _is_normal(counts) and (hasattr(counts.dist, "pdf") or values[-1] < 0 or (values % 1).any()):
+                remedy = "Give a mean, a discrete distribution, or a normal to be rounded."
+                raise InputError("counts must take whole numbers from 0.", remedy=remedy)
         check_number("the mean of counts", mean_count(self), 0, _MOST_CLAIMS_A_YEAR, ends="(]")
         drawn = is_distribution(self.sizes)
         sizes = check_distribution("sizes", self.sizes) if drawn else finite_values("sizes", self.sizes)
@@ -92,8 +94,26 @@ class FrequencySeverity(Displayed):
         return Summary("Subject losses from claims", {"model": describe_claims(self), "mean loss": self.mean})
 
 
+def _is_normal(counts: object) -> bool:
+    return is_distribution(counts) and counts.dist.name == "norm"
+
+
 def mean_count(model: FrequencySeverity) -> float:
-    return float(model.counts.mean()) if is_distribution(model.counts) else cast(float, model.counts)
+    if not is_distribution(counts := model.counts):
+        return cast(float, counts)
+    if not _is_normal(counts):
+        return float(counts.mean())
+    most = check_number("the largest of counts", float(counts.isf(1e-17)), high=10 * _MOST_CLAIMS_A_YEAR)
+    # The mean of a count is the sum of Pr(N >= k), and a rounded normal reaches k from k - 1/2.
+    return float(counts.sf(np.arange(0.5, most + 1)).sum())
+
+
+def notes_on_counts(model: FrequencySeverity) -> tuple[GlmbootWarning, ...]:
+    if not is_distribution(counts := model.counts) or math.isclose(mean_count(model), counts.mean(), rel_tol=0.01):
+        return ()
+    cause = f"Rounding the counts and cutting them at 0 moves their mean from {counts.mean():,.4g}"
+    remedy = "For so wide a spread, use reinsurance.negative_binomial."
+    return (AssumptionWarning(f"{cause} to {mean_count(model):,.4g}.", remedy=remedy, argument="counts"),)
 
 
 def describe_claims(model: FrequencySeverity) -> str:
@@ -103,6 +123,8 @@ def describe_claims(model: FrequencySeverity) -> str:
         if is_distribution(model.sizes)
         else f"{np.array(model.sizes).size:,} amounts"
     )
+    if _is_normal(model.counts):
+        counts = f"{counts}, rounded and cut at 0,"
     return f"{counts} claims from {sizes}"
 
 
@@ -119,14 +141,14 @@ class ClaimYears:
         check_fits_in_memory("n_sims", n_sims, 12)
         if n_sims * mean > _MOST_CLAIMS:
             raise InputError(
-                f"n_sims={n_sims:,} would draw {n_sims * mean:,.0f} claims. Use at most "
-                f"{int(_MOST_CLAIMS / mean):,}, or model only the large claims."
+                f"n_sims={n_sims:,} would draw {n_sims * mean:,.0f} claims.",
+                remedy=f"Use at most {int(_MOST_CLAIMS / mean):,}, or model only the large claims.",
             )
         batches = Batches(n_sims, max(1, min(int(500_000 / mean), 50_000)), self.seed, 1)
         for number in range(math.ceil(n_sims / batches.size)):
             rng, years = batches.generator(number), batches.length(number)
             if is_distribution(model.counts):
-                counts = model.counts.rvs(size=years, random_state=rng).astype(np.int64)
+                counts = model.counts.rvs(size=years, random_state=rng).round().clip(0).astype(np.int64)
             else:
                 counts = rng.poisson(mean, years)
             check_fits_in_memory("the number of claims drawn", n := int(counts.sum()), 4)
@@ -150,5 +172,7 @@ def yearly_totals(claims: ClaimBatches, retention: float, limit: float) -> np.nd
             total[row, some] = np.add.reduceat(amounts, (counts.cumsum() - counts)[some])
         totals.append(total)
     if not np.isfinite((result := np.hstack(totals))[1]).all():
-        raise SimulationError("Some claim sizes are not finite. Give a per-occurrence limit, or a lighter tail.")
+        raise SimulationError(
+            "Some claim sizes are not finite.", remedy="Give a per-occurrence limit, or a lighter tail."
+        )
     return result

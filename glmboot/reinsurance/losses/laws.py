@@ -56,8 +56,8 @@ class Atoms:
     def _check_reach(self, curve: Piecewise) -> None:
         if self._beyond > 1e-9 and curve.knots[-1] > self.highest:
             raise InputError(
-                f"The discrete distribution has over {_MOST_ATOMS:,} values below the treaty's terms, too many to sum. "
-                "Use a continuous distribution, or a larger unit of money."
+                f"The discrete distribution has over {_MOST_ATOMS:,} values below the treaty's terms, too many to sum.",
+                remedy="Use a continuous distribution, or a larger unit of money.",
             )
 
     def expect(self, curve: Piecewise) -> float:
@@ -80,7 +80,9 @@ class Continuous:
         self._frozen, self._scale, self._mean = frozen, scale, float(frozen.mean())
         low, self.highest = float(frozen.support()[0]), scale * float(frozen.isf(1e-6))
         if low == -math.inf and not math.isfinite(self._mean):
-            raise InputError("The distribution has no mean and no lower end. Give one whose losses are bounded below.")
+            raise InputError(
+                "The distribution has no mean and no lower end.", remedy="Give one whose losses are bounded below."
+            )
         self._low, self._shape = low, 0.0
         if frozen.dist.name in ("lognorm", "gamma"):
             self._shape = float(frozen.args[0] if frozen.args else frozen.kwds[frozen.dist.shapes])
@@ -128,7 +130,9 @@ class Continuous:
             rough = np.abs(halves - self._tail_area(starts, ends)) > 1e-13 * (spread + abs(median) + ends - starts)
             starts, ends = np.append(starts[rough], middles[rough]), np.append(middles[rough], ends[rough])
             if len(edges := np.union1d(edges, middles)) > _MOST_PANELS:
-                raise InputError("The distribution is too irregular to integrate. Give draws from it instead.")
+                raise InputError(
+                    "The distribution is too irregular to integrate.", remedy="Give draws from it instead."
+                )
         return edges, np.append(0.0, self._tail_area(edges[:-1], edges[1:]).cumsum())
 
     def _integral(self, x: np.ndarray) -> np.ndarray:

@@ -183,5 +183,6 @@ def estimate_levels(
             break
     raise FitError(
         "No trend line fits the origins' losses per unit of exposure: too many are zero, negative or far from the "
-        "rest. Give trend, or check the exposure."
+        "rest.",
+        remedy="Give trend, or check the exposure.",
     )

@@ -59,8 +59,9 @@ class LossRatio(Displayed):
         scenarios = not given and not np.isscalar(self.ratio)
         if (self.probabilities is not None) != scenarios or (self.cv is None) != (given or scenarios):
             raise InputError(
-                "Give the loss ratio as a mean with cv, as scenarios with probabilities, or as a frozen distribution "
-                "alone. Simulated loss ratios go to risk_transfer as amounts: draws * subject premium."
+                "The loss ratio is not stated in one way.",
+                remedy="Give the loss ratio as a mean with cv, as scenarios with probabilities, or as a frozen "
+                "distribution alone. Simulated loss ratios go to risk_transfer as amounts: draws * subject premium.",
             )
         if given:
             object.__setattr__(self, "ratio", frozen := check_distribution("ratio", self.ratio))
@@ -68,7 +69,10 @@ class LossRatio(Displayed):
         elif scenarios:
             ratios, chances = finite_values("ratio", self.ratio), finite_values("probabilities", self.probabilities)
             if len(chances) != len(ratios) or (chances < 0).any():
-                raise InputError(f"Give {len(ratios)} probabilities, one for each scenario, and none of them negative.")
+                raise InputError(
+                    "probabilities is not valid.",
+                    remedy=f"Give {len(ratios)} probabilities, one for each scenario, and none of them negative.",
+                )
             check_ratio("the mean loss ratio", float(ratios @ check_shares("probabilities", chances)), _LARGEST_TYPICAL)
             object.__setattr__(self, "ratio", tuple(ratios.tolist()))
             object.__setattr__(self, "probabilities", tuple((chances / chances.sum()).tolist()))

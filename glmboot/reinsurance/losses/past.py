@@ -141,7 +141,8 @@ class Past:
         if len(self.exposure) < needed or ratios @ used_up <= 0:
             raise FitError(
                 f"A coming year needs {needed} origins with exposure, and losses above zero in total; there are "
-                f"{len(self.exposure)}, with {ratios @ used_up:,.0f}. Giving trend and variation needs fewer origins."
+                f"{len(self.exposure)}, with {ratios @ used_up:,.0f}.",
+                remedy="Giving trend and variation needs fewer origins.",
             )
         periods, n = np.append(self.triangle.origin_periods[used], starts), len(ratios)
         years = (periods - starts[0]) / per_year

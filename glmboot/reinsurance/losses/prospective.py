@@ -21,10 +21,10 @@ from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning, InputErr
 from glmboot.estimators import BornhuetterFerguson, ChainLadder
 from glmboot.models import Fit
 from glmboot.reinsurance.checks import check_ratio
-from glmboot.reinsurance.losses.coming import Coming
 from glmboot.reinsurance.losses.levels import LARGEST_VARIATION, Assumptions, Levels
 from glmboot.reinsurance.losses.past import Past
 from glmboot.reinsurance.losses.simulated_year import SimulatedYear
+from glmboot.reinsurance.losses.year_model import YearModel
 from glmboot.results import ReserveDistribution
 from glmboot.results.layout import periods_in_a_year
 from glmboot.simulation.incurred import Incurred
@@ -129,7 +129,9 @@ def bootstrap_year(
     check_fits_in_memory("n_sims", n_sims, 3 * len(dates))
     own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 2**31))
     batches = Batches.of(n_sims, len(cells), own_seed, workers)
-    model = Coming(past, assumed, levels, exposure, cells, times, starts, per_year, plan.structure, plan.noise, batches)
+    model = YearModel(
+        past, assumed, levels, exposure, cells, times, starts, per_year, plan.structure, plan.noise, batches
+    )
     payments = pd.DataFrame(model.payments().T, columns=pd.Index(dates, name="years"))
     notes += notes_on_draws(payments.to_numpy().sum(axis=1), 0)
     settings = {"phi": fit.phi, "correlation": repr(plan.structure), "pattern": repr(past.method)}
@@ -184,11 +186,13 @@ def _incurred_plan(incurred: Incurred, method: str, distribution: DistributionLi
 
 def _plan(fit: Fit, method: str, distribution: DistributionLike, correlation: Any, pattern: ChainLadder) -> Plan:
     if not isinstance(fit, Fit):
-        raise InputError(f"Expected a fit, not a {type(fit).__name__}. Write bootstrap_year(fit_glm(triangle), ...).")
+        raise InputError(
+            f"Expected a fit, not a {type(fit).__name__}.", remedy="Write bootstrap_year(fit_glm(triangle), ...)."
+        )
     if not fit.solution.means.two_way:
         raise InputError(
-            f"Under formula={fit.formula!r}, phi may hold the variation between origins, which would then count twice. "
-            "Fit the default formula, and give any trend to bootstrap_year."
+            f"Under formula={fit.formula!r}, phi may hold the variation between origins, which would then count twice.",
+            remedy="Fit the default formula, and give any trend to bootstrap_year.",
         )
     exposure = positive_exposure(fit.triangle, "A coming year", zero_without_claims=True)
     # This estimator has the engine redraw the pseudo-triangles whose pattern is degenerate. Its level is not used,
@@ -196,7 +200,9 @@ def _plan(fit: Fit, method: str, distribution: DistributionLike, correlation: An
     level = np.nansum(np.abs(fit.triangle.incremental_values)) / exposure.sum()
     plan = make_plan(fit, method, distribution, "df", correlation, BornhuetterFerguson(level, pattern=pattern))
     if isinstance(plan.structure, CellMatrix):
-        raise InputError("A matrix over the triangle's cells says nothing of a new origin. Give a structure instead.")
+        raise InputError(
+            "A matrix over the triangle's cells says nothing of a new origin.", remedy="Give a structure instead."
+        )
     return plan
 
 
@@ -219,8 +225,9 @@ def _notes_on_levels(levels: Levels, exposure: float, latest: float) -> list[Glm
     if not 0.2 < exposure / latest < 5:
         notes.append(
             AssumptionWarning(
-                f"The coming exposure is {exposure / latest:.3g} times the latest origin's. Give it in the triangle's "
-                "own unit, for all the subject business; a book of another size may also behave differently."
+                f"The coming exposure is {exposure / latest:.3g} times the latest origin's.",
+                remedy="Give it in the triangle's own unit, for all the subject business; a book of another size may "
+                "also behave differently.",
             )
         )
     if abs(levels.prior_score) > 3:
@@ -231,14 +238,16 @@ def _notes_on_levels(levels: Levels, exposure: float, latest: float) -> list[Glm
     spread = math.sqrt(levels.weights @ levels.covariance[:, 0, 0])
     if not spread < _WIDEST_LEVEL:
         raise FitError(
-            f"The triangle leaves the coming level uncertain by {spread:,.0%} of itself, so it cannot support "
-            "a simulation. Give trend, or use a LossRatio or FrequencySeverity from other information."
+            f"The triangle leaves the coming level uncertain by {spread:,.0%} of itself, so it cannot support a "
+            "simulation.",
+            remedy="Give trend, or use a LossRatio or FrequencySeverity from other information.",
         )
     if spread > 0.75:
         notes.append(
             InstabilityWarning(
                 f"The coming level is uncertain by {spread:.0%} of itself, so the tail rests on the lognormal shape "
-                f"and on a variation of at most {LARGEST_VARIATION:.0%}. Check the history, or give variation."
+                f"and on a variation of at most {LARGEST_VARIATION:.0%}.",
+                remedy="Check the history, or give variation.",
             )
         )
     return notes

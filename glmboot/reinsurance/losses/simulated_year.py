@@ -12,7 +12,7 @@ import pandas as pd
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import GlmbootWarning
-from glmboot.reinsurance.losses.coming import Coming
+from glmboot.reinsurance.losses.year_model import YearModel
 from glmboot.reinsurance.plots import Against, plot_losses
 from glmboot.results import ReserveDistribution
 from glmboot.results.statistics import PERCENTILES, describe
@@ -51,7 +51,7 @@ class SimulatedYear(Displayed, Exported):
     warnings: tuple[GlmbootWarning, ...]
     _draws: ReserveDistribution
     _history: pd.DataFrame
-    model: Coming
+    model: YearModel
 
     @property
     def total(self) -> np.ndarray:

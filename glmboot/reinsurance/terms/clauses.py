@@ -25,7 +25,7 @@ def layer(amounts: np.ndarray, attachment: Any, limit: Any) -> np.ndarray:
 
 def _check_order(clause: object, low: str, high: str) -> None:
     if getattr(clause, low) > getattr(clause, high):
-        raise InputError(f"{clause!r} has its {high} below its {low}. Give the two ends, not a width.")
+        raise InputError(f"{clause!r} has its {high} below its {low}.", remedy="Give the two ends, not a width.")
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,9 @@ class SlidingScale:
         )
         if len(points) < 2 or (np.diff([rate for _, rate in points]) > 0).any():
             raise InputError(
-                f"points={self.points!r} is not a sliding scale. Give two or more of {{loss ratio: commission}}, with "
-                "the commission falling as the loss ratio rises."
+                f"points={self.points!r} is not a sliding scale.",
+                remedy="Give two or more of {loss ratio: commission}, with the commission falling as the loss "
+                "ratio rises.",
             )
         check_ratio("commission.provisional", self.provisional, 1, ends="[)")
         object.__setattr__(self, "points", tuple(points))
@@ -191,4 +192,4 @@ def as_clause(name: str, value: Any, kind: type) -> Any:
         return kind(**value) if isinstance(value, Mapping) else kind(*value)
     except TypeError:
         parts = ", ".join(kind.__annotations__)
-        raise InputError(f"{name}={value!r} is not valid. Give a tuple or dict of ({parts}).") from None
+        raise InputError(f"{name}={value!r} is not valid.", remedy=f"Give a tuple or dict of ({parts}).") from None

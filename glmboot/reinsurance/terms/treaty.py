@@ -117,7 +117,7 @@ class Treaty(Displayed):
             object.__setattr__(self, name, as_clause(name, getattr(self, name), kind))
         years, shares = check_timing("premium_timing", self.premium_timing)
         if (shares < 0).any():
-            raise InputError("premium_timing has a negative instalment. Give shares of at least 0.")
+            raise InputError("premium_timing has a negative instalment.", remedy="Give shares of at least 0.")
         timing = float(years[0]) if len(years) == 1 else dict(zip(years.tolist(), shares.tolist(), strict=True))
         object.__setattr__(self, "premium_timing", timing)
         self._check_values()
@@ -129,7 +129,9 @@ class Treaty(Displayed):
         if self.subject_premium is not None:
             check_number("subject_premium", self.subject_premium, 0, ends="(]")
         if self.premium is None and self.subject_premium is None:
-            raise InputError("The treaty has no premium. Give premium, the amount that the reinsurer receives.")
+            raise InputError(
+                "The treaty has no premium.", remedy="Give premium, the amount that the reinsurer receives."
+            )
         if self.premium is not None:
             check_number("premium", self.premium, 0, ends="(]")
             check_amount("premium", self.premium, self.subject_premium or 0)
@@ -139,7 +141,9 @@ class Treaty(Displayed):
         if not np.array_equal(self.loss_ratio_cap, math.inf):
             check_ratio("loss_ratio_cap", self.loss_ratio_cap)
         if isinstance(self.commission, (dict, list, tuple)):
-            raise InputError("commission is one rate. For a scale, give reinsurance.SlidingScale(points, provisional).")
+            raise InputError(
+                "commission is one rate.", remedy="For a scale, give reinsurance.SlidingScale(points, provisional)."
+            )
         if not self._slides:
             check_ratio("commission", self.commission, 1, ends="[)")
         if self.adjusted_after is not None:
@@ -149,17 +153,23 @@ class Treaty(Displayed):
         aggregate = self.aggregate_deductible > 0 or self.aggregate_limit < math.inf
         excess = self.per_occurrence or self.aggregate_deductible > 0 or self.stop_loss or self.swing
         if self.premium is None and (excess or self.reinstated_limit):
-            raise InputError("Only a quota share takes its premium from subject_premium. Give premium as well.")
+            raise InputError(
+                "Only a quota share takes its premium from subject_premium.", remedy="Give premium as well."
+            )
         if self.stop_loss and self.subject_premium is None:
-            raise InputError("stop_loss is in ratios to the subject premium. Give subject_premium as well.")
+            raise InputError("stop_loss is in ratios to the subject premium.", remedy="Give subject_premium as well.")
         if self.stop_loss and aggregate:
-            raise InputError("stop_loss is an aggregate deductible and limit stated as ratios. Give one or the other.")
+            raise InputError(
+                "stop_loss is an aggregate deductible and limit stated as ratios.", remedy="Give one or the other."
+            )
         if self.swing and self._slides:
-            raise InputError("A sliding commission on a swing-rated premium has no one meaning. Give a flat rate.")
+            raise InputError(
+                "A sliding commission on a swing-rated premium has no one meaning.", remedy="Give a flat rate."
+            )
         if isinstance(self.swing, Swing) and not self.swing.minimum <= self.ceded_premium <= self.swing.maximum:
             raise InputError(
-                f"The provisional premium={self.premium:,.10g} lies outside {self.swing!r}. Give the minimum and "
-                "maximum as amounts, on either side of it."
+                f"The provisional premium={self.premium:,.10g} lies outside {self.swing!r}.",
+                remedy="Give the minimum and maximum as amounts, on either side of it.",
             )
         if self.adjusted_after is not None and not (self.swing or self._slides or self.profit_commission):
             raise InputError(
@@ -217,7 +227,7 @@ class Treaty(Displayed):
         """
         known = [field.name for field in dataclasses.fields(self)]
         if unknown := terms.keys() - set(known):
-            raise InputError(f"A treaty has no term {listing(unknown)}. Its terms are {', '.join(known)}.")
+            raise InputError(f"A treaty has no term {listing(unknown)}.", remedy=f"Its terms are {', '.join(known)}.")
         return dataclasses.replace(self, **terms)
 
     def apply(self, losses: float | Numbers | Sequence[Numbers]) -> pd.DataFrame:
@@ -304,7 +314,7 @@ def describe_terms(treaty: Treaty) -> dict[str, object]:
 def refuse_occurrence_terms(present: bool) -> None:
     if present:
         raise InputError(
-            "occurrence_retention and occurrence_limit apply to each claim, and these losses are totals. Use "
-            "FrequencySeverity; or restate the claims to the layer, simulate from that triangle, and leave the "
-            "two terms out of the treaty."
+            "occurrence_retention and occurrence_limit apply to each claim, and these losses are totals.",
+            remedy="Use FrequencySeverity; or restate the claims to the layer, simulate from that triangle, and "
+            "leave the two terms out of the treaty.",
         )

@@ -57,8 +57,8 @@ def _aligned(fits: Any) -> dict[Hashable, Fit]:
         same_date = (own.valuation_period, own.latest_fraction) == (first.valuation_period, first.latest_fraction)
         if not (same_periods and same_date and own.origins.equals(first.origins)):
             raise InputError(
-                f"Line {name!r} has other origins, development periods or valuation than the first. Cut the "
-                "triangles alike, or bootstrap them apart and use join_lines."
+                f"Line {name!r} has other origins, development periods or valuation than the first.",
+                remedy="Cut the triangles alike, or bootstrap them apart and use join_lines.",
             )
     return lines
 
@@ -146,10 +146,10 @@ def bootstrap_lines(
     """
     lines, n_sims = _aligned(fits), check_count("n_sims", n_sims, 2)
     if unknown := options.keys() - set(_OPTIONS):
-        raise InputError(f"There is no option {listing(unknown)}. The options are {', '.join(_OPTIONS)}.")
+        raise InputError(f"There is no option {listing(unknown)}.", remedy=f"The options are {', '.join(_OPTIONS)}.")
     by_line = {option: value for option, value in options.items() if isinstance(value, Mapping)}
     if strangers := {name for value in by_line.values() for name in value} - lines.keys():
-        raise InputError(f"An option names {listing(strangers)}, which is not a line. Use {listing(lines)}.")
+        raise InputError(f"An option names {listing(strangers)}, which is not a line.", remedy=f"Use {listing(lines)}.")
     common: dict[str, Any] = {"conditional": None} | {
         option: value for option, value in options.items() if option not in by_line
     }
@@ -163,7 +163,7 @@ def bootstrap_lines(
             square_root(between_lines("between", 1.0 if between is None else between, list(lines)))
         )
     elif between is not None:
-        raise InputError("between= belongs to link='calendar'; synchronised lines take theirs from the residuals.")
+        raise InputError("between= belongs to link='calendar'.", remedy="Leave it out: the residuals give the link.")
     else:
         joining = Synchronised(_common_residuals(lines).argsort(axis=1).argsort(axis=1))
     engine = Engine(plans, n_sims, seed_sequence(rng), workers, joining)
@@ -172,8 +172,9 @@ def bootstrap_lines(
     if len(apart) > 1:
         note = AssumptionWarning(
             "The estimators draw a loss ratio, tail, trend or systemic factor, and the link does not relate those "
-            "draws between lines. If they move together, the diversification is overstated: bootstrap the lines "
-            "apart, and use join_lines."
+            "draws between lines.",
+            remedy="If they move together, the diversification is overstated: bootstrap the lines apart, and use "
+            "join_lines.",
         )
         for name in apart:
             results[name] = ReserveDistribution.of(

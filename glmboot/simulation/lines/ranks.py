@@ -59,7 +59,7 @@ def join_lines(
     target, sizes = between_lines("correlation", correlation, list(lines)), {line.n_sims for line in lines.values()}
     if len(sizes) > 1 or min(sizes) <= len(lines):
         raise InputError(
-            f"The lines have {listing(sizes)} draws. Give them the same n_sims, above the number of lines."
+            f"The lines have {listing(sizes)} draws.", remedy="Give them the same n_sims, above the number of lines."
         )
     normals = np.random.default_rng(seed_sequence(rng)).standard_normal((len(lines), min(sizes)))
     # Taking out the sample's own correlation leaves the target with hardly any Monte Carlo error.
@@ -75,14 +75,15 @@ def join_lines(
         notes.append(
             ShrinkageWarning(
                 f"The rank correlation reached is up to {miss:.2f} from the one asked for: there are few draws, many "
-                "equal ones, or no Gaussian copula has that matrix. See the result's rank_correlation."
+                "equal ones, or no Gaussian copula has that matrix.",
+                remedy="See the result's rank_correlation.",
             )
         )
     if 0 < len(discounted := [name for name, line in lines.items() if line.basis.discounted]) < len(lines):
         notes.append(
             AssumptionWarning(
-                f"Only {listing(discounted)} is discounted, so the total adds present values to nominal amounts. "
-                "Discount all the lines, or none."
+                f"Only {listing(discounted)} is discounted, so the total adds present values to nominal amounts.",
+                remedy="Discount all the lines, or none.",
             )
         )
     return Portfolio(joined, "rank", (*merged({name: line.warnings for name, line in lines.items()}), *issue(notes)))

@@ -15,7 +15,7 @@ from glmboot.simulation import Noise
 
 
 @dataclass(frozen=True, eq=False)
-class Coming:
+class YearModel:
     """``times`` is each cell's years from the start, and ``starts`` the periods in which the year's origins start."""
 
     past: Past
@@ -48,7 +48,7 @@ class Coming:
 
         return np.hstack(batches.map(work))
 
-    def given(self, slope: float | None, variation: float | None) -> Coming:
+    def given(self, slope: float | None, variation: float | None) -> YearModel:
         """The same year with these known. None leaves one as it is."""
         assumed = self.assumed if slope is None else replace(self.assumed, slope=(slope, 0.0))
         assumed = assumed if variation is None else replace(assumed, variation=variation)

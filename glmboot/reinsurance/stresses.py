@@ -15,6 +15,7 @@ from glmboot.reinsurance.losses.simulated_year import SimulatedYear
 from glmboot.reinsurance.subject import Subject
 from glmboot.reinsurance.terms.treaty import Treaty
 from glmboot.results import ReserveDistribution
+from glmboot.results.record import OneYearOnly
 from glmboot.simulation.claims.engine import MethodDraws
 
 _MOST_MIXED_ATOMS = 400_000
@@ -24,7 +25,7 @@ def _powered(values: np.ndarray, power: float) -> np.ndarray:
     return np.copysign(np.abs(values) ** power, values)
 
 
-class Moves:
+class Stresses:
     """Under per-occurrence terms a move acts on the size of each claim, and otherwise on each outcome's total."""
 
     def __init__(self, subject: Subject, treaty: Treaty) -> None:
@@ -119,7 +120,7 @@ def without_parameters(subject: Subject) -> Subject | None:
         return None
     source, rerun = reserves.record.source, reserves.record.rerun
     dates = Groups(source.layout.payment_times()[0])
-    if rerun is not None:
+    if rerun is not None and not isinstance(rerun, OneYearOnly):
         means = np.hstack(source.batches.map(lambda number: dates.sum(rerun.projected(number))))
     elif (resampled := _claim_draws(reserves, False)) is not None:
         means = resampled
