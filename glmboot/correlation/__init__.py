@@ -8,6 +8,7 @@ from glmboot.correlation.lookup import STRUCTURES, CorrelationLike, StructureNam
 from glmboot.correlation.matrices import Unstructured
 from glmboot.correlation.operators import Operator
 from glmboot.correlation.structure import Independence, Structure, Sum
+from glmboot.correlation.toeplitz import Toeplitz
 
 __all__ = [
     "AR1",
@@ -21,6 +22,7 @@ __all__ = [
     "Structure",
     "StructureName",
     "Sum",
+    "Toeplitz",
     "Unstructured",
     "as_structure",
     "by_name",

@@ -57,7 +57,7 @@ class Calendar(Structure):
 
     @property
     def free_parameters(self) -> tuple[str, ...]:
-        return super().free_parameters + (("decay",) if self.decay == "free" else ())
+        return tuple(name for name, value in self.parameters.items() if value is None)
 
     def bounds(self, n_developments: int) -> dict[str, tuple[float, float]]:
         return dict.fromkeys(("rho", "decay"), (0.0, LARGEST_ESTIMATE))

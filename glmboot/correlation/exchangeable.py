@@ -8,9 +8,8 @@ import numpy as np
 
 from glmboot._core.checks import check_number
 from glmboot.correlation.cells import Cells, Groups
-from glmboot.correlation.operators import IDENTITY, Operator
+from glmboot.correlation.operators import IDENTITY, NotDefiniteError, Operator
 from glmboot.correlation.structure import LARGEST_ESTIMATE, Structure
-from glmboot.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -52,9 +51,9 @@ class Exchangeable(Structure):
     def operator(self, cells: Cells) -> Operator:
         rho, longest = self._fixed_rho(), cells.by_origin.sizes.max(initial=1)
         if 1 + (longest - 1) * rho <= 0:
-            raise InputError(
-                f"Exchangeable rho={rho:g} is impossible for an origin of {longest} cells. "
-                f"Give a value above {-1 / (longest - 1):.4g}."
+            raise NotDefiniteError(
+                f"Exchangeable rho={rho:g} is impossible for an origin of {longest} cells.",
+                remedy=f"Give a value above {-1 / (longest - 1):.4g}.",
             )
         return _Equicorrelated(cells.by_origin, rho) if rho != 0 else IDENTITY
 

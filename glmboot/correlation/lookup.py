@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import reduce
 from operator import add
 from types import MappingProxyType
@@ -18,6 +19,7 @@ from glmboot.correlation.cells import Cells
 from glmboot.correlation.exchangeable import Exchangeable
 from glmboot.correlation.matrices import CellMatrix, Unstructured, correlation_array
 from glmboot.correlation.structure import Independence, Structure
+from glmboot.correlation.toeplitz import Toeplitz
 from glmboot.errors import InputError
 from glmboot.triangles import Triangle
 
@@ -35,6 +37,9 @@ StructureName: TypeAlias = Literal[
     "ar1",
     "ar1_across_origins",
     "unstructured",
+    "toeplitz1",
+    "toeplitz2",
+    "toeplitz3",
     "calendar",
     "calendar_decay",
     "calendar+ar1",
@@ -62,7 +67,18 @@ STRUCTURES = MappingProxyType(
 
 def by_name(name: str, argument: str = "structure") -> Structure:
     """The structure of a name, or the sum of several that are joined by plus signs."""
-    return reduce(add, (STRUCTURES[check_choice(argument, each.strip(), STRUCTURES)] for each in name.split("+")))
+    return reduce(add, (_named(each.strip(), argument) for each in name.split("+")))
+
+
+def _named(name: str, argument: str) -> Structure:
+    if lags := re.fullmatch(r"toeplitz(\d+)", name):
+        return Toeplitz(int(lags[1]))
+    return STRUCTURES[check_choice(argument, name, [*STRUCTURES, "toeplitz2"])]
+
+
+def is_cov_struct(value: object) -> bool:
+    """Whether this is one of statsmodels' covariance structures, told without importing that library."""
+    return any(kind.__name__ == "CovStruct" for kind in type(value).__mro__)
 
 
 def as_structure(correlation: CorrelationLike, triangle: Triangle, argument: str = "correlation") -> Structure:
@@ -71,6 +87,12 @@ def as_structure(correlation: CorrelationLike, triangle: Triangle, argument: str
         return by_name(correlation, argument)
     if isinstance(correlation, (pd.DataFrame, np.ndarray, list, tuple)):
         return _from_matrix(correlation, triangle)
+    if is_cov_struct(correlation):
+        raise InputError(
+            "A statsmodels cov_struct has no values until it is fitted to a triangle.",
+            remedy="Give it to fit_gee, and pass that fit's structure here.",
+            argument=argument,
+        )
     structure = getattr(correlation, "structure", correlation)
     if not isinstance(structure, Structure):
         given = repr(correlation) if np.isscalar(correlation) else f"a {type(correlation).__name__}"
@@ -90,11 +112,16 @@ def _check_covers(structure: Structure, triangle: Triangle) -> None:
     if isinstance(structure, Unstructured) and structure.values is not None and len(structure.values) < n_developments:
         raise InputError(
             f"The correlation matrix covers {len(structure.values)} development periods, and the triangle has "
-            f"{n_developments}. Give a row and a column for each."
+            f"{n_developments}.",
+            remedy="Give a row and a column for each.",
         )
     if isinstance(structure, CellMatrix) and structure.positions.shape != triangle.shape:
-        raise InputError("The correlation matrix belongs to a triangle of another shape. Give one for this triangle.")
-    if isinstance(structure, Exchangeable) and structure.rho is not None:
+        cause = "The correlation matrix belongs to a triangle of another shape."
+        raise InputError(cause, remedy="Give one for this triangle.")
+    if isinstance(structure, Toeplitz) and structure.lags >= n_developments:
+        cause = f"{structure!r} reaches further than the triangle's {n_developments} development periods."
+        raise InputError(cause, remedy=f"Give at most {n_developments - 1} lags.")
+    if isinstance(structure, (Exchangeable, Toeplitz)) and not structure.free_parameters:
         structure.operator(Cells.of(triangle))
 
 
@@ -110,8 +137,8 @@ def _from_matrix(values: Any, triangle: Triangle) -> Structure:
         if (positions[triangle.observed] < 0).any():
             missing = Cells.of(triangle, triangle.observed & (positions < 0)).labels(triangle)[0]
             raise InputError(
-                f"The correlation matrix has no row for origin {missing[0]}, development {missing[1]}. "
-                "Give one for every observed cell."
+                f"The correlation matrix has no row for origin {missing[0]}, development {missing[1]}.",
+                remedy="Give one for every observed cell.",
             )
     elif len(matrix) == triangle.shape[1]:
         return Unstructured(matrix)
@@ -121,8 +148,8 @@ def _from_matrix(values: Any, triangle: Triangle) -> Structure:
         positions[triangle.observed] = np.arange(len(matrix))
     else:
         raise InputError(
-            f"The correlation matrix has {len(matrix)} rows. Give one for each development period "
-            f"({triangle.shape[1]}), each observed cell ({triangle.observed.sum()}) or each cell of the square "
-            f"({positions.size}), origin by origin."
+            f"The correlation matrix has {len(matrix)} rows.",
+            remedy=f"Give one for each development period ({triangle.shape[1]}), each observed cell "
+            f"({triangle.observed.sum()}) or each cell of the square ({positions.size}), origin by origin.",
         )
     return CellMatrix(matrix, positions)

@@ -9,9 +9,11 @@ import numpy as np
 
 from glmboot._core.types import Table
 from glmboot.correlation.cells import Cells
-from glmboot.correlation.operators import Operator, OriginBlocks
+from glmboot.correlation.operators import NotDefiniteError, Operator, OriginBlocks
 from glmboot.correlation.structure import Structure, with_pieces_apart
 from glmboot.errors import InputError
+
+_SQUARE = "Give a square matrix of correlations."
 
 
 def correlation_array(name: str, values: Any, *, definite: bool = True) -> np.ndarray:
@@ -19,22 +21,21 @@ def correlation_array(name: str, values: Any, *, definite: bool = True) -> np.nd
     try:
         matrix = np.array(values, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} holds something other than numbers. Give a square matrix of correlations.") from None
+        raise InputError(f"{name} holds something other than numbers.", remedy=_SQUARE) from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise InputError(f"{name} has shape {matrix.shape}. Give a square matrix of correlations.")
-    for wrong, cause in (
-        (~np.isfinite(matrix), "is not finite. Give a number"),
-        (~np.isclose(matrix, matrix.T, rtol=0, atol=1e-8), "differs from its mirror image. Give a symmetric matrix"),
-        (np.diag(np.abs(np.diag(matrix) - 1) > 1e-8), "is not 1. Give correlations, not covariances"),
+        raise InputError(f"{name} has shape {matrix.shape}.", remedy=_SQUARE)
+    for wrong, cause, remedy in (
+        (~np.isfinite(matrix), "is not finite", "Give a number."),
+        (~np.isclose(matrix, matrix.T, rtol=0, atol=1e-8), "differs from its mirror image", "Give a symmetric matrix."),
+        (np.diag(np.abs(np.diag(matrix) - 1) > 1e-8), "is not 1", "Give correlations, not covariances."),
     ):
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
-            raise InputError(f"{name}: the entry in row {row + 1}, column {column + 1} {cause}.")
+            raise InputError(f"{name}: the entry in row {row + 1}, column {column + 1} {cause}.", remedy=remedy)
     smallest = np.linalg.eigvalsh(matrix)[0]
     if smallest < (1e-10 if definite else -1e-10):
-        raise InputError(
-            f"{name} is not positive definite: its smallest eigenvalue is {smallest:.3g}. Move its entries toward zero."
-        )
+        cause = f"{name} is not positive definite: its smallest eigenvalue is {smallest:.3g}."
+        raise NotDefiniteError(cause, remedy="Move its entries toward zero.")
     matrix.flags.writeable = False
     return matrix
 

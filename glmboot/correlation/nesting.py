@@ -5,7 +5,8 @@ from __future__ import annotations
 from itertools import permutations
 
 from glmboot.correlation.calendar import Calendar
-from glmboot.correlation.structure import Independence, Structure, Sum
+from glmboot.correlation.structure import Structure, Sum
+from glmboot.correlation.toeplitz import Toeplitz
 
 
 def restriction(smaller: Structure, larger: Structure) -> dict[str, float] | None:
@@ -31,7 +32,9 @@ def restriction(smaller: Structure, larger: Structure) -> dict[str, float] | Non
 
 
 def _is_independence(part: Structure) -> bool:
-    return isinstance(part, Independence) or (part.rho == 0 and not hasattr(part, "values"))
+    if part.rho_is_a_share:
+        return bool(part.rho == 0)
+    return not hasattr(part, "values") and all(value == 0 for value in part.parameters.values())
 
 
 def _within(small: Structure, large: Structure) -> dict[str, float] | None:
@@ -43,6 +46,8 @@ def _within(small: Structure, large: Structure) -> dict[str, float] | None:
         if large.decay is None and (decay != rho or rho is None):
             return None
         values = {"rho": rho} if large.decay is None else {"rho": rho, "decay": decay}
+    elif isinstance(small, Toeplitz) and isinstance(large, Toeplitz) and small.lags <= large.lags:
+        values = {name: small.parameters.get(name, 0.0) for name in large.parameters}
     elif small.name == large.name and not hasattr(small, "values"):
         values = small.parameters
     else:
@@ -53,9 +58,11 @@ def _within(small: Structure, large: Structure) -> dict[str, float] | None:
 
 
 def _switched_off(part: Structure) -> dict[str, float] | None:
-    if "rho" in part.free_parameters:
-        return {"rho": 0.0}
-    return {} if _is_independence(part) else None
+    if hasattr(part, "values"):
+        return None
+    # An effect's other parameters do nothing once its share is zero.
+    zeros = {name: 0.0 for name in part.free_parameters if name == "rho" or not part.rho_is_a_share}
+    return zeros if _is_independence(part.with_values(**zeros) if zeros else part) else None
 
 
 def _weights(smaller: Structure, larger: Structure, matched: dict[str, Structure]) -> dict[str, float] | None:

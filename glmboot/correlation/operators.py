@@ -14,6 +14,10 @@ from glmboot.errors import InputError
 _PERIODS_AT_ONCE = 32
 
 
+class NotDefiniteError(InputError):
+    """A correlation matrix is not positive definite. A search for parameters catches this, and steps over the point."""
+
+
 class Operator:
     """A correlation matrix R over given cells. Arrays are (cells, columns). This base class is the identity.
 
@@ -94,9 +98,10 @@ class DenseOperator(Operator):
         try:
             self.factor = np.linalg.cholesky(matrix)
         except np.linalg.LinAlgError:
-            raise InputError(
+            raise NotDefiniteError(
                 f"The correlation matrix is not positive definite: its smallest eigenvalue is "
-                f"{np.linalg.eigvalsh(matrix)[0]:.3g}. Move its entries toward zero."
+                f"{np.linalg.eigvalsh(matrix)[0]:.3g}.",
+                remedy="Move its entries toward zero.",
             ) from None
         self._matrix = matrix
         self.logdet = 2 * float(np.log(np.diag(self.factor)).sum())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -37,9 +37,10 @@ def with_pieces_apart(matrix: np.ndarray, cells: Cells) -> np.ndarray:
 class Structure:
     """Base of the correlation structures, which are frozen dataclasses.
 
-    A new structure has a field ``rho``, None when it is to be estimated, and gives ``matrix`` and ``bounds``.
-    Giving ``operator`` too avoids the dense matrix. Structures add: ``Calendar(0.4) + AR1(0.3)`` gives 40% of the
-    variance to calendar effects, and the rest to an AR(1) series along each origin.
+    A new structure has a field for each parameter, None when it is to be estimated, and gives ``matrix`` and
+    ``bounds``. If no field is named ``rho``, then ``rho`` is the first parameter. Giving ``operator`` too avoids the
+    dense matrix. Structures add: ``Calendar(0.4) + AR1(0.3)`` gives 40% of the variance to calendar effects, and the
+    rest to an AR(1) series along each origin.
     """
 
     rho: Any
@@ -49,6 +50,13 @@ class Structure:
     """Whether a level for each origin hides the correlation."""
     rho_is_a_share: ClassVar[bool] = False
     """Whether the structure is an effect that cells have in common, with rho as its share of the variance."""
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name != "rho":
+                return object.__getattribute__(self, name)
+            return next(iter(self.parameters.values()), 0.0)
 
     @property
     def name(self) -> str:
@@ -74,7 +82,9 @@ class Structure:
         Parameters
         ----------
         cells : Cells
-            The cells of its rows and columns.
+            The cells of its rows and columns, past or future and in any order. ``cells.row`` and ``cells.column`` are
+            their positions in the triangle. ``cells.origin``, ``cells.development`` and ``cells.calendar`` count real
+            periods from 0, and so give distances. Each is an array with one integer a cell.
         """
         raise NotImplementedError
 
@@ -91,6 +101,8 @@ class Structure:
     def bounds(self, n_developments: int) -> dict[str, tuple[float, float]]:
         """The range in which each parameter is estimated. All at zero must mean independence.
 
+        The search steps over any point in these ranges at which the matrix is not positive definite.
+
         Parameters
         ----------
         n_developments : int
@@ -101,13 +113,26 @@ class Structure:
     @property
     def free_parameters(self) -> tuple[str, ...]:
         """Names of the parameters that are still to be estimated."""
-        return ("rho",) if self.rho is None else ()
+        return tuple(name for name in self._field_names if getattr(self, name) is None)
+
+    @property
+    def _field_names(self) -> list[str]:
+        """The parameters' fields, with any ``rho`` first."""
+        names = list(self.bounds(2))
+        if "rho" in vars(self) or hasattr(type(self), "rho"):
+            return list(dict.fromkeys(["rho", *names]))
+        if type(self).bounds is not Structure.bounds:
+            return names
+        if any(value is None for value in vars(self).values()):
+            cause = f"{type(self).__name__} has a field to be estimated, and no bounds for it."
+            raise InputError(cause, remedy="Give it a bounds method that names each parameter's field.")
+        return []
 
     @property
     def parameters(self) -> dict[str, float | None]:
         """Each parameter's value by name; None for one that is still to be estimated."""
-        names = dict.fromkeys(["rho", *self.bounds(2)])
-        return {name: None if name in self.free_parameters else getattr(self, name) for name in names}
+        free = self.free_parameters
+        return {name: None if name in free else getattr(self, name) for name in self._field_names}
 
     def full_name(self, parameter: str) -> str:
         """A parameter's name in ``parameters``, which in a sum starts with its part's.
@@ -115,10 +140,14 @@ class Structure:
         Parameters
         ----------
         parameter : str
-            That name, or the first part's own, such as "rho" or "decay".
+            That name, or the first part's own, such as "rho" or "decay". Where none is named so, "rho" is the first.
         """
         known = self.parameters
-        return parameter if parameter in known else next((x for x in known if x.endswith(f"_{parameter}")), parameter)
+        if parameter in known:
+            return parameter
+        if parameter == "rho":
+            return next(iter(known), parameter)
+        return next((name for name in known if name.endswith(f"_{parameter}")), parameter)
 
     def with_values(self, **values: float) -> Structure:
         """A copy in which some parameters have other values.
@@ -128,6 +157,8 @@ class Structure:
         **values : float
             The new values, by the names in ``parameters``.
         """
+        if "rho" in values:
+            values[self.full_name("rho")] = values.pop("rho")
         return dataclasses.replace(self, **values)  # type: ignore[type-var]
 
     def pair_products(self, cells: Cells, residuals: np.ndarray) -> tuple[float, int]:
@@ -139,6 +170,8 @@ class Structure:
         residuals : ndarray
             One for each cell.
         """
+        if len(self.free_parameters) > 1:
+            return 0.0, 0
         probe = 0.123
         pairs = np.isclose(self.with_values(**dict.fromkeys(self.free_parameters, probe)).matrix(cells), probe)
         return float(residuals @ pairs @ residuals) / 2, int(pairs.sum()) // 2
@@ -159,8 +192,8 @@ class Structure:
     def _fixed_rho(self) -> float:
         if self.free_parameters:
             raise InputError(
-                f"{self!r} has no value for {' or '.join(self.free_parameters)}. Give one, or estimate it with "
-                "fit_gee or estimate_rho."
+                f"{self!r} has no value for {' or '.join(self.free_parameters)}.",
+                remedy="Give one, or estimate it with fit_gee or estimate_rho.",
             )
         return float(self.rho)
 
@@ -171,6 +204,7 @@ class Independence(Structure):
 
     within_origin = True
     rho = 0.0
+    free_parameters = ()
 
     @property
     def parameters(self) -> dict[str, float | None]:
@@ -265,8 +299,10 @@ class Sum(Structure):
     @cached_property
     def labelled(self) -> dict[str, Structure]:
         """The parts, by the labels that lead their parameters' names."""
-        names = [part.name.removesuffix("_decay") for part in self.terms]
-        labels = [name + str(names[:at].count(name) + 1) * (name in names[:at]) for at, name in enumerate(names)]
+        names, labels = [part.name.removesuffix("_decay") for part in self.terms], []
+        for at, name in enumerate(names):
+            earlier = names[:at].count(name)
+            labels.append(f"{name}{earlier + 1}" if earlier else name)
         return dict(zip(labels, self.terms, strict=True))
 
     @property

@@ -10,7 +10,7 @@ from hypothesis import given
 
 import glmboot as gb
 from glmboot import errors
-from glmboot.models.glm.deviance import unit_deviance
+from glmboot.models.glm.solution import unit_deviance
 
 NAN = np.nan
 

@@ -22,5 +22,7 @@ def criteria(fit: Fit, peers: Sequence[Fit]) -> dict[str, float]:
     loglike, estimate = Evidence.of(fit.solution.space).loglike(fit.structure), fit.rho_estimate
     own = estimate is not None and estimate.n_triangles == 1
     parameters = estimate.n_parameters if estimate is not None and own else 0
+    if fit.cov_struct is not None:
+        parameters = len(fit.structure.parameters)
     cic, deviance = fit.solution.cic(phi), fit.deviance / phi
     return {"loglike": loglike, "aic": 2 * parameters - 2 * loglike, "qic": deviance + 2 * cic, "cic": cic}

@@ -154,7 +154,8 @@ class Diagnostics(Displayed, Exported):
             Where to draw.
         """
         check_choice("by", by, ("origin", "development", "calendar", "fitted"))
-        ax = style.axes(ax, title=f"Residuals by {by}{' value' * (by == 'fitted')}", xlabel=by, ylabel=_RESIDUAL)
+        title = "Residuals by fitted value" if by == "fitted" else f"Residuals by {by}"
+        ax = style.axes(ax, title=title, xlabel=by, ylabel=_RESIDUAL)
         ax.axhline(0, color=style.GREY, linewidth=0.8)
         if by == "fitted":
             positions = self._solution.means.fitted[self._free]

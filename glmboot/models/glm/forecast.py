@@ -11,10 +11,15 @@ from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.display.table import AnnotatedFrame
 from glmboot.errors import GlmbootWarning
-from glmboot.models.glm.precision import Errors
+from glmboot.models.glm.precision import ErrorParts, Errors
 from glmboot.models.glm.solution import Solution
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import future_share
+
+_NET_SPLIT = (
+    "The past implies part of the future. The parameter and process errors are both net of that part, so that their "
+    "squares add. error_parts() gives the estimate's own sd, the future's, and their covariance."
+)
 
 
 class Reserves(Displayed, Exported):
@@ -23,27 +28,38 @@ class Reserves(Displayed, Exported):
     solution: Solution
 
     @property
+    def _reported(self) -> Solution:
+        """The solution whose numbers are shown."""
+        return self.solution
+
+    @property
     def _shift(self) -> np.ndarray | float:
         """What the forecast adds to the future means."""
         return 0.0
 
     @property
     def _errors(self) -> Errors:
-        return self.solution.precision.marginal
+        return self._reported.precision.marginal
+
+    @property
+    def _parts(self) -> ErrorParts:
+        return self._reported.precision.marginal_parts
 
     @property
     def triangle(self) -> Triangle:
         """The triangle that was fitted."""
-        return self.solution.means.triangle
+        return self._reported.means.triangle
 
     @property
     def fitted(self) -> pd.DataFrame:
         """The expected increment of every cell of the square, past and future."""
-        return pd.DataFrame(self.solution.means.square + self._shift, self.triangle.origins, self.triangle.developments)
+        return pd.DataFrame(
+            self._reported.means.square + self._shift, self.triangle.origins, self.triangle.developments
+        )
 
     @property
     def _future(self) -> np.ndarray:
-        return self.solution.means.square * future_share(self.triangle) + self._shift
+        return self._reported.means.square * future_share(self.triangle) + self._shift
 
     @property
     def reserve(self) -> pd.Series:
@@ -61,7 +77,7 @@ class Reserves(Displayed, Exported):
 
     @property
     def parameter_error(self) -> pd.Series:
-        """The standard error of the reserve, as an estimate of what the past implies of the future."""
+        """The standard error of the reserve, net of what the past implies of the future. See ``error_parts``."""
         return self._by_origin(self._errors.parameter, "parameter_error")
 
     @property
@@ -96,9 +112,45 @@ class Reserves(Displayed, Exported):
         index = pd.Index([*self.triangle.origins, "total"], name="origin", dtype=object)
         return pd.DataFrame(np.vstack([np.column_stack(columns), total]), index, [column.name for column in columns])
 
+    def error_parts(self) -> pd.DataFrame:
+        r"""The standard deviations of the estimate and of the future payments, and their covariance.
+
+        Under correlation the noise that moved the estimate also moves the future, so that
+
+        .. math:: \text{prediction}^2 = \text{parameter}^2 + \text{process}^2 - 2 \, \text{covariance}.
+
+        The attributes ``parameter_error`` and ``process_error`` are instead net of what the past implies of the
+        future. Under independence the covariance is 0, and the two splits are the same.
+
+        Returns
+        -------
+        DataFrame
+            A row for each origin and for the "total", with ``parameter_error``, ``process_error``, ``covariance`` and
+            ``prediction_error``.
+
+        Examples
+        --------
+        >>> import glmboot as gb
+        >>> fit = gb.fit_gee(gb.datasets.load("taylor_ashe"), gb.Calendar(0.4, decay=0.9))
+        >>> (fit.error_parts().loc["total", ["parameter_error", "process_error"]] / 1e6).round(2).tolist()
+        [6.85, 4.56]
+        """
+        estimate, future, covariance = (np.append(each.diagonal(), each.sum()) for each in self._parts)
+        table = self.to_frame().drop(columns="reserve")
+        table["parameter_error"], table["process_error"] = np.sqrt(np.abs(estimate)), np.sqrt(np.abs(future))
+        table.insert(2, "covariance", covariance)
+        return AnnotatedFrame.of(table, "The errors of the estimate and of the future, and their covariance")
+
+    def _printed_table(self) -> tuple[pd.DataFrame, list[str]]:
+        """The table of ``to_frame`` with headings that say which split it holds, and the remarks that go with it."""
+        if not self._parts.covariance.any():
+            return self.to_frame(), []
+        headings = {"parameter_error": "net parameter error", "process_error": "net process error"}
+        return self.to_frame().rename(columns=headings), [_NET_SPLIT]
+
     def summary(self) -> pd.DataFrame:
         """The table of ``to_frame``, laid out for reading."""
-        return AnnotatedFrame.of(self.to_frame(), "Reserves and their errors")
+        return AnnotatedFrame.of(self.to_frame(), "Reserves and their errors", self._printed_table()[1])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,6 +178,11 @@ class Forecast(Reserves):
     def _errors(self) -> Errors:
         return self.solution.precision.conditional
 
+    @property
+    def _parts(self) -> ErrorParts:
+        return self.solution.precision.conditional_parts
+
     def _summary(self) -> Summary:
         facts = {"correlation": repr(self.solution.structure), "added to the fit's reserve": float(self._shift.sum())}
-        return Summary("Forecast given the past", facts, {"": self.to_frame()}, warnings=self.warnings)
+        table, remarks = self._printed_table()
+        return Summary("Forecast given the past", facts, {"": table}, remarks, self.warnings)

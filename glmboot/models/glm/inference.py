@@ -22,11 +22,10 @@ def require_phi(solution: Solution) -> None:
 
 def _remarks(solution: Solution) -> list[str]:
     means = solution.means
-    signs = ["Some means are negative. A coefficient gives the size of a mean, and says nothing of its sign."]
-    return [
-        f"Model-based covariance, with {means.df} residual degrees of freedom.",
-        *signs * bool((means.square < 0).any()),
-    ]
+    remarks = [f"Model-based covariance, with {means.df} residual degrees of freedom."]
+    if (means.square < 0).any():
+        remarks.append("Some means are negative. A coefficient gives the size of a mean, and says nothing of its sign.")
+    return remarks
 
 
 def coefficient_table(solution: Solution, level: float) -> AnnotatedFrame:

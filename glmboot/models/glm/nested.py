@@ -11,7 +11,7 @@ from scipy import sparse, special
 from glmboot._core.seeds import seed_sequence
 from glmboot._core.threads import one_blas_thread
 from glmboot._core.types import Seed
-from glmboot.correlation import Structure
+from glmboot.correlation import Cells, Structure
 from glmboot.correlation.operators import IDENTITY
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
@@ -181,6 +181,8 @@ def _check_comparable(smaller: Fit, larger: Fit) -> None:
     if smaller.power != larger.power:
         cause = f"The fits have the variance powers {smaller.power:g} and {larger.power:g}, so they are not nested."
         raise InputError(cause, remedy="Give both the same power; estimate_power helps to choose it.")
+    if not np.array_equal(*(means.weights_of(Cells.of(means.triangle, means.known.used)) for means in (first, second))):
+        raise InputError("The fits have different weights, so they are not nested.", remedy="Give both the same.")
     groups = [means.specification.phi_group_of_column(means.triangle) for means in (first, second)]
     if not np.array_equal(*(np.equal.outer(each, each) for each in groups)):
         raise InputError("The fits have different phi groups, so they are not nested.", remedy="Give both the same.")
@@ -223,6 +225,6 @@ def _has_deviance(smaller: Solution, larger: Solution) -> bool:
         and not np.ptp(larger.column_phi)
         and len(smaller.means.members) == len(means.members)
         and (means.known.amounts >= 0).all()
-        and (means.specification.power == 1 or not means.spans.any)
+        and (not means.spans.any or (means.specification.power == 1 and not means.weighted))
         and (means.specification.power < 2 or means.amounts.all())
     )

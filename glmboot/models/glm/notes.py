@@ -59,18 +59,30 @@ def notes_on_means(means: Means, phi: float) -> tuple[GlmbootWarning, ...]:
     return tuple(notes)
 
 
+def obstacle_to_statsmodels(means: Means) -> str:
+    """Why statsmodels cannot express the model, as a sentence; or nothing if it can."""
+    if (means.square < 0).any():
+        return "Some means are negative, which a log link cannot express."
+    if means.spans.any:
+        return "A running total spans missing cells, and statsmodels has no sum of cells."
+    if not np.allclose(means.targets, means.amounts, rtol=1e-12, atol=0):
+        return "Amounts cancel in a period whose means are zero, which a log link cannot express."
+    return ""
+
+
 def notes_on_statsmodels(means: Means) -> list[GlmbootWarning]:
     """How statsmodels' result differs from the fit. The coefficients, their covariance and their tests never do."""
     remedy = "Its coefficients and standard errors are the fit's. Read means and residuals from the fit."
-    causes = {
-        "A log link has no negative means, so statsmodels holds their absolute values, with the amounts reflected.": (
-            NegativeMeanWarning if (means.square < 0).any() else None
-        ),
-        "Statsmodels has no total of several cells, so it holds each as one row of an averaged design.": (
-            AssumptionWarning if means.spans.any else None
-        ),
-    }
-    return [kind(cause, remedy=remedy) for cause, kind in causes.items() if kind]
+    notes: list[GlmbootWarning] = []
+    if (means.square < 0).any():
+        cause = (
+            "A log link has no negative means, so statsmodels holds their absolute values, with the amounts reflected."
+        )
+        notes.append(NegativeMeanWarning(cause, remedy=remedy))
+    if means.spans.any:
+        cause = "Statsmodels has no total of several cells, so it holds each as one row of an averaged design."
+        notes.append(AssumptionWarning(cause, remedy=remedy))
+    return notes
 
 
 def _notes_on_spikes(means: Means) -> list[GlmbootWarning]:

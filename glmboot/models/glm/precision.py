@@ -27,6 +27,14 @@ class Errors(NamedTuple):
     process: np.ndarray
 
 
+class ErrorParts(NamedTuple):
+    """The covariance of the forecasts, that of the future payments, and that between them, as origins by origins."""
+
+    forecast: np.ndarray
+    future: np.ndarray
+    covariance: np.ndarray
+
+
 class Precision:
     """The errors of means that were solved under the structure at this ``strength``, where 0 is a GLM.
 
@@ -77,7 +85,8 @@ class Precision:
         square = self._means.square * future_share(self._means.triangle) * self._wanted
         cells = Cells.of(self._means.triangle, square != 0)
         means = cells.pick(square)
-        return cells, means, np.sqrt(self._column_phi[cells.column] * np.abs(means) ** self._means.specification.power)
+        phi = self._means.phi_of(cells, self._column_phi)
+        return cells, means, np.sqrt(phi * np.abs(means) ** self._means.specification.power)
 
     def _by_origin(self, weights: np.ndarray) -> sparse.csr_array:
         """The (origins, future cells) matrix of weighted sums."""
@@ -108,41 +117,58 @@ class Precision:
         return square
 
     @cached_property
-    def _errors(self) -> tuple[Errors, Errors]:
-        """With C the covariance of the observations and each origin's future, the past implies K'e = C' inverse(R) e.
+    def _errors(self) -> tuple[tuple[Errors, ErrorParts], tuple[Errors, ErrorParts]]:
+        """Those of the marginal forecast, and those of the conditional one (Goldberger 1962).
 
-        The reserve's error is G L'e less the future. Taking K'e out of both leaves two uncorrelated parts.
+        Write e for the observations' errors, R for their covariance and C for their covariance with each origin's
+        future. The past then implies K'e of that future, with K = inverse(R) C. The coefficients move by L'e, and the
+        marginal forecast by G L'e, where G is its gradient. The conditional forecast adds K' times the residuals
+        e - T L'e, and so moves by (G - K'T) L'e + K'e. Taking K'e out of both a forecast and the future leaves two
+        uncorrelated parts.
         """
         (cells, means, deviations), n_members = self._future, len(self._means.members)
         design = self._means.equations.design[cells.row * self._means.triangle.shape[1] + cells.column]
         gradient, spread = (self._by_origin(means) @ design).toarray(), self._by_origin(deviations)
         estimation = gradient @ self.covariance @ gradient.T
         if self._joint is IDENTITY:
-            return (Errors(estimation, (spread @ spread.T).toarray()),) * 2
-        whole, explained, shared = np.empty((3, *estimation.shape))
-        absorbed = np.empty(gradient.shape)
+            future = (spread @ spread.T).toarray()
+            both = Errors(estimation, future), ErrorParts(estimation, future, np.zeros_like(future))
+            return both, both
+        future, explained = np.empty((2, *estimation.shape))  # Var(future) and Var(K'e)
+        absorbed, with_future = np.empty(gradient.shape), np.empty(gradient.T.shape)  # K'T and L'C
         for block in blocks(len(gradient), n_members + len(cells)):
             columns = spread[block].T.toarray()
             reached = self._joint.dot(np.vstack([np.zeros((n_members, columns.shape[1])), columns]))
             with_past = self._summing @ reached[:n_members]
             kriging = self._operator.solve(with_past)
-            whole[:, block] = spread @ reached[n_members:]
+            future[:, block] = spread @ reached[n_members:]
             explained[:, block] = spread @ self._toward_future(kriging)
-            shared[:, block] = gradient @ self.linear.step(self._scale * with_past)
+            with_future[:, block] = self.linear.step(self._scale * with_past)
             absorbed[block] = (self.linear.tangent.T @ (kriging * self._per_scale)).T
-        process, left = whole - explained, gradient - absorbed
-        marginal = estimation - shared - shared.T + explained
-        return Errors(marginal, process), Errors(left @ self.covariance @ left.T, process)
+        process, left = future - explained, gradient - absorbed
+        shared, shared_left = gradient @ with_future, left @ with_future
+        net = left @ self.covariance @ left.T
+        marginal = Errors(estimation - shared - shared.T + explained, process), ErrorParts(estimation, future, shared)
+        parts = ErrorParts(net + shared_left + shared_left.T + explained, future, shared_left + explained)
+        return marginal, (Errors(net, process), parts)
 
     @property
     def marginal(self) -> Errors:
         """Of the sum of the future means."""
-        return self._errors[0]
+        return self._errors[0][0]
+
+    @property
+    def marginal_parts(self) -> ErrorParts:
+        return self._errors[0][1]
 
     @property
     def conditional(self) -> Errors:
         """Of the sum of the future means and of what the residuals imply."""
-        return self._errors[1]
+        return self._errors[1][0]
+
+    @property
+    def conditional_parts(self) -> ErrorParts:
+        return self._errors[1][1]
 
 
 def independent_error(means: Means, column_phi: np.ndarray) -> float:

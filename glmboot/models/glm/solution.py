@@ -12,13 +12,29 @@ from glmboot._core.checks import check_choice
 from glmboot._core.memory import available_memory
 from glmboot.correlation import Cells, Structure
 from glmboot.errors import FitError, InputError
-from glmboot.models.glm.deviance import unit_deviance
 from glmboot.models.glm.precision import Precision
 from glmboot.models.means.means import Means
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.triangles.geometry import future_share
 
 _MOST_CELLS_IN_A_MATRIX = 15_000
+
+
+def unit_deviance(amounts: np.ndarray, means: np.ndarray, power: float) -> np.ndarray:
+    """Twice the quasi-likelihood that each cell loses against a mean of its own size.
+
+    This is the usual deviance where amount and mean have one sign. Where they differ it would be infinite, so it
+    goes on from its value at zero as the squared Pearson residual does. It scales with the currency unit as phi does.
+    """
+    signed, size = amounts * np.sign(means), np.abs(means)
+    own = np.where(amounts == 0, size, np.abs(amounts))
+
+    def integral(exponent: float) -> np.ndarray:
+        return np.log(own / size) if exponent == 0 else (own**exponent - size**exponent) / exponent
+
+    at_zero = size ** (2 - power) / (2 - power) if power < 2 else np.ones_like(size)
+    beyond_zero = 2 * at_zero + ((amounts - means) ** 2 - means**2) / size**power
+    return np.where(signed > 0, 2 * (signed * integral(1 - power) - integral(2 - power)), beyond_zero)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +60,10 @@ class Solution:
     @cached_property
     def precision(self) -> Precision:
         return Precision(self.means, self.structure, self.column_phi, self.working_strength)
+
+    def phi_of(self, cells: Cells) -> np.ndarray:
+        """Each cell's variance over ``abs(mean) ** power``, with its phi group and its weight."""
+        return self.means.phi_of(cells, self.column_phi)
 
     @property
     def deviance(self) -> float:

@@ -1,12 +1,15 @@
-"""Statsmodels' GLM and GEE, started from a fit's solution, with results that agree with that fit.
+"""Solving a fit's equations with statsmodels' GLM and GEE.
 
-A log link has no negative means. A cell with one enters with the absolute mean, and an amount reflected so that
-the estimating equations are unchanged. A span enters as one row, which is exact to first order at the solution.
+The GLM starts from the amounts, and the GEE from that GLM. Neither sees glmboot's own solution, which only confirms
+afterwards that both found the same root of the equations.
+
+A model that statsmodels cannot express is restated about glmboot's solution, so that it still has a result object. A
+cell with a negative mean enters with the absolute mean, and an amount reflected so that the estimating equations are
+unchanged. A span enters as one row, which is exact to first order at the solution.
 """
 
 from __future__ import annotations
 
-import math
 import threading
 import warnings
 from collections.abc import Iterator
@@ -14,24 +17,21 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from scipy import special
-from statsmodels.genmod import cov_struct, families
-from statsmodels.genmod.generalized_estimating_equations import GEE, GEEResults, GEEResultsWrapper
-from statsmodels.genmod.generalized_linear_model import GLM, GLMResults, GLMResultsWrapper
-from statsmodels.iolib.summary import Summary
+from statsmodels.genmod import families
+from statsmodels.genmod.cov_struct import CovStruct
+from statsmodels.genmod.generalized_estimating_equations import GEE
+from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import ModelWarning
 
-from glmboot._core.checks import check_choice
-from glmboot._core.notes import issue
-from glmboot._core.quiet import quietly
-from glmboot.correlation import Operator
 from glmboot.correlation.operators import weakened
-from glmboot.errors import FitError, UnestimatedWarning
-from glmboot.models.glm.deviance import unit_deviance
-from glmboot.models.glm.solution import Solution
+from glmboot.errors import FitError
+from glmboot.models.glm.solution import Solution, unit_deviance
 from glmboot.models.means.equations import equation_signs
 from glmboot.models.means.means import Means
 
+MOST_ITERATIONS = 100
+# How far apart the two solvers' log means may lie. A restated model starts at the root, and needs only to stay there.
+_AGREEMENT, _AGREEMENT_IF_RESTATED = 1e-7, 1e-5
 _filters = threading.Lock()
 
 
@@ -42,181 +42,127 @@ class QuasiTweedie(families.Tweedie):
         return unit_deviance(endog, mu, self.var_power)
 
 
-class WorkingCorrelation(cov_struct.CovStruct):
-    """A fit's fixed structure as a statsmodels covariance structure."""
+class WorkingCorrelation(CovStruct):
+    """A fit's structure, held fixed, as a statsmodels covariance structure. Statsmodels supplies the variances."""
 
     def __init__(self, solution: Solution) -> None:
         super().__init__()
-        self._solution, self.dep_params = solution, solution.structure.rho
-        self._operators: dict[int, Operator] = {}
+        means, structure = solution.means, solution.structure
+        self._structure, self.dep_params = structure, structure.rho
+        if len(structure.parameters) > 1:
+            self.dep_params = np.array(list(structure.parameters.values()))
+        self._operator = weakened(means.operator(structure), solution.working_strength)
+        self._factors = equation_signs(means.fitted, means.specification.power) * np.sqrt(variance_weights(means))
+        self.clusters, self._inverses = np.zeros(len(means.cells), dtype=int), None
+        if structure.within_origin:
+            # Origins are independent, so one solve gives the inverse of every origin's block.
+            self.clusters = means.cells.row
+            rank = np.arange(len(self.clusters)) - self.clusters.searchsorted(self.clusters)
+            self._inverses = self._operator.solve(np.eye(rank.max() + 1)[rank])
+
+    def initialize(self, model: GEE) -> None:
+        super().initialize(model)
+        self._rows = [slice(rows[0], rows[-1] + 1) for rows in map(model.group_indices.get, model.group_labels)]
 
     def update(self, params: np.ndarray) -> None:
         pass
 
+    def _solve(self, index: int, values: np.ndarray) -> np.ndarray:
+        if self._inverses is None:
+            return self._operator.solve(values)
+        return self._inverses[self._rows[index], : len(values)] @ values
+
     def covariance_matrix(self, endog_expval: np.ndarray, index: int) -> tuple[np.ndarray, bool]:
-        rows = self.model.group_indices[self.model.group_labels[index]]
-        precision = self.covariance_matrix_solve(endog_expval, index, None, [np.eye(len(rows))])[0]
-        return np.linalg.inv(precision), False
+        return np.linalg.inv(self._solve(index, np.eye(len(endog_expval)))), True
 
     def covariance_matrix_solve(self, expval: np.ndarray, index: int, stdev: Any, rhs: Any) -> list[np.ndarray]:
-        means, structure = self._solution.means, self._solution.structure
-        rows = self.model.group_indices[self.model.group_labels[index]]
-        if index not in self._operators:
-            whole = means.operator(structure) if means.spans.any else structure.operator(means.cells[rows])
-            self._operators[index] = weakened(whole, self._solution.working_strength)
-        scale = (equation_signs(means.fitted[rows], means.specification.power) / means.spread[rows])[:, None]
-        solve = self._operators[index].solve
-        return [(scale * solve(scale * side.reshape(len(rows), -1))).reshape(side.shape) for side in rhs]
+        scale = (self._factors[self._rows[index]] / stdev)[:, None]
+        return [(scale * self._solve(index, scale * side.reshape(len(scale), -1))).reshape(side.shape) for side in rhs]
 
     def summary(self) -> str:
-        return repr(self._solution.structure)
-
-
-def _no_likelihood(*_: object, **__: object) -> float:
-    cause = "A quasi-likelihood fit has no likelihood, and so no AIC or BIC of its means."
-    issue([UnestimatedWarning(cause, remedy="Use glmboot.anova for nested fits, or the QIC of glmboot.compare.")])
-    return math.nan
-
-
-class _Quasi:
-    """What statsmodels would work out from a likelihood, or from the reflected amounts."""
-
-    solution: Solution
-    llf = llnull = aic = bic = bic_llf = property(_no_likelihood)
-    llf_scaled = info_criteria = pseudo_rsquared = _no_likelihood
-
-    @property
-    def deviance(self) -> float:
-        return self.solution.deviance
-
-
-class QuasiGLMResults(_Quasi, GLMResults):
-    """Statsmodels' result with the fit's own covariance."""
-
-    def summary(self, *arguments: Any, **options: Any) -> Summary:
-        with quietly():
-            return super().summary(*arguments, **options)
-
-
-class QuasiGEEResults(_Quasi, GEEResults):
-    """Statsmodels' result with the fit's own covariance, which is the model-based one."""
-
-    def conf_int(self, alpha: float = 0.05, cols: Any = None, cov_type: str | None = None) -> np.ndarray:
-        reach = special.stdtrit(self.df_resid, 1 - alpha / 2) * self.standard_errors(cov_type or "naive")
-        return np.column_stack([self.params - reach, self.params + reach])[slice(None) if cols is None else cols]
-
-    @property
-    def cov_robust(self) -> np.ndarray:
-        return self.solution.sandwich()
-
-    def standard_errors(self, cov_type: str = "naive") -> np.ndarray:
-        naive = check_choice("cov_type", cov_type.lower(), ("naive", "robust")) == "naive"
-        return np.sqrt(np.diag(self.cov_naive if naive else self.cov_robust))
-
-    def qic(self, scale: float | None = None, n_step: int = 0) -> tuple[float, float]:
-        """QIC and QICu, by default with the independent fit's phi, as in ``glmboot.compare``."""
-        phi = scale or self.solution.space.phi()[0] or math.nan
-        fit = self.solution.deviance / phi
-        return fit + 2 * self.solution.cic(phi), fit + 2 * len(self.params)
-
-    def summary(self, yname: Any = None, xname: Any = None, title: str | None = None, alpha: float = 0.05) -> Summary:
-        structure, summary = self.solution.structure, Summary()
-        values = [
-            (f"{name}:", [f"{value:.3f}"]) for name, value in ({"rho": structure.rho} | structure.parameters).items()
-        ]
-        left = [("Dep. Variable:", None), ("Family:", [type(self.family).__name__])]
-        left += [("Dependence structure:", [structure.name]), *values]
-        right = [("No. Observations:", None), ("Df Residuals:", None), ("Scale:", [f"{self.scale:.3f}"])]
-        right += [("Covariance type:", ["model-based"]), ("Working strength:", [f"{self.solution.working_strength:g}"])]
-        summary.add_table_2cols(self, title or "GEE Regression Results", left, right, yname, xname)
-        summary.add_table_params(self, yname, xname, alpha, use_t=True)
-        return summary
-
-
-class QuasiGEEResultsWrapper(GEEResultsWrapper):
-    """Statsmodels' own wrapper would go past the result's ``conf_int`` to that of its base class."""
-
-    def conf_int(self, *arguments: Any, **options: Any) -> np.ndarray:
-        return self._results.conf_int(*arguments, **options)
+        return repr(self._structure)
 
 
 @contextmanager
-def _guarded() -> Iterator[None]:
-    """Silence warnings about exact fits and domains, which do not apply; the result is checked instead."""
+def guarded() -> Iterator[None]:
+    """Silence warnings about exact fits, domains and convergence; the result is checked instead."""
     with _filters, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", ModelWarning)
         try:
             yield
         except (ValueError, np.linalg.LinAlgError) as error:
-            raise FitError(f"The fit is numerically singular ({error}).", remedy="Use fewer parameters.") from error
+            raise FitError(f"Statsmodels stops with an error ({error}).", remedy="Use solver='glmboot'.") from error
 
 
-def _arguments(means: Means) -> dict[str, Any]:
-    power, size, signs = (
-        means.specification.power,
-        np.abs(means.fitted),
-        equation_signs(means.fitted, means.specification.power),
-    )
+def variance_weights(means: Means) -> np.ndarray:
+    """What each observation's ``abs(mean) ** power`` is divided by to give its variance at phi = 1."""
     if means.spans.any:
-        design = means.sparse_scores.toarray() * (signs * means.spread / size)[:, None]
-        offset = np.log(size) - design @ means.coefficients
-    else:
-        design, offset = means.equations.x.toarray(), means.cells.pick(means.offset) + np.log(means.equations.share)
+        return np.abs(means.fitted) ** means.specification.power / means.spread**2
+    return means.weights_of(means.cells)
+
+
+def model_arguments(means: Means, *, restated: bool) -> dict[str, Any]:
+    power, amounts = means.specification.power, means.amounts.copy()
+    design, offset = means.equations.x.toarray(), means.members.pick(means.offset) + np.log(means.equations.share)
+    if restated:
+        size, signs = np.abs(means.fitted), equation_signs(means.fitted, power)
+        amounts = size + signs * (means.targets - means.fitted)
+        if means.spans.any:
+            design = means.sparse_scores.toarray() * (signs * means.spread / size)[:, None]
+            offset = np.log(size) - design @ means.coefficients
+    family = families.Poisson() if power == 1 else QuasiTweedie(var_power=power)
     return {
-        "endog": size + signs * (means.targets - means.fitted),
+        "endog": amounts,
         "exog": design,
         "offset": offset,
-        "family": families.Poisson() if power == 1 else QuasiTweedie(var_power=power),
+        "family": family,
+        "hasconst": "Intercept" in means.names,
     }
 
 
-def _confirmed(solution: Solution, result: Any, found: Any, kept: tuple[str, ...]) -> Any:
+def run_glm(means: Means, arguments: dict[str, Any], start: np.ndarray | None = None) -> Any:
+    """Statsmodels' GLM. Its own starting means can be negative, so they are the amounts, kept above zero."""
+    amounts, design = arguments["endog"], arguments["exog"]
+    if start is None:
+        guess = np.maximum(amounts, 0) + np.abs(amounts).mean() / 20
+        start = np.linalg.lstsq(design, np.log(guess) - arguments["offset"], rcond=None)[0]
+    model = GLM(**arguments, var_weights=variance_weights(means))
+    return model.fit(start, MOST_ITERATIONS, scale=1.0, tol_criterion="params", atol=1e-9, rtol=1e-11)
+
+
+def score_sizes(model: GEE, start: np.ndarray, power: float) -> np.ndarray:
+    """The size of each coefficient's equation. Statsmodels judges convergence on the score, in the currency unit."""
+    return np.abs(model.exog).T @ (model.var_weights * np.exp(model.exog @ start + model.offset) ** (2 - power))
+
+
+def _run_gee(solution: Solution, arguments: dict[str, Any], start: np.ndarray) -> Any:
+    working = WorkingCorrelation(solution)
+    model = GEE(**arguments, groups=working.clusters, cov_struct=working, update_dep=False)
+    model.var_weights = model.iweights = variance_weights(solution.means)
+    sizes = score_sizes(model, start, solution.means.specification.power)
+    tolerance = max(1e-9 * sizes.min(), 1e-13 * sizes.max())
+    return model.fit(MOST_ITERATIONS, tolerance, start, cov_type="naive", scale=1.0)
+
+
+def run(solution: Solution, kind: str, *, restated: bool = False) -> Any:
+    """Statsmodels' result at a scale of 1, or a FitError if it does not reach the root that glmboot found."""
     means = solution.means
-    if not np.abs(means.equations.x @ (found.params - means.coefficients)).max() < 1e-5:
+    arguments, start = model_arguments(means, restated=restated), means.coefficients if restated else None
+    with guarded():
+        if kind == "GLM":
+            found = run_glm(means, arguments, start)
+        else:
+            found = _run_gee(solution, arguments, run_glm(means, arguments).params if start is None else start)
+    if not restated and not found.converged:
+        raise FitError(
+            f"Statsmodels does not converge in {MOST_ITERATIONS} iterations.", remedy="Use solver='glmboot'."
+        )
+    gap = np.abs(means.equations.design @ (found.params - means.coefficients)).max()
+    if not gap < (_AGREEMENT_IF_RESTATED if restated else _AGREEMENT):
         raise FitError(
             "Statsmodels does not settle on this fit, because some means are too near zero.",
-            remedy="Read the fit's own coefficient_table(), or exclude the periods whose amounts nearly cancel.",
+            remedy="Use solver='glmboot' and the fit's own coefficient_table(), or exclude the periods whose amounts "
+            "nearly cancel.",
         )
-    vars(result).update({name: getattr(found, name) for name in kept}, solution=solution)
-    result.model.data.xnames = list(means.names)
-    return result
-
-
-def run_glm(solution: Solution, phi: float) -> GLMResultsWrapper:
-    means = solution.means
-    weights = np.abs(means.fitted) ** means.specification.power / means.spread**2 if means.spans.any else None
-    with _guarded():
-        model = GLM(**_arguments(means), var_weights=weights, hasconst="Intercept" in means.names)
-        found = model.fit(means.coefficients, scale=phi or 1.0, tol_criterion="params", atol=1e-7, maxiter=10)
-        result = QuasiGLMResults(model, found.params, solution.precision.covariance / (phi or 1.0), phi, use_t=True)
-    return GLMResultsWrapper(
-        _confirmed(solution, result, found, ("converged", "method", "fit_history", "mle_settings"))
-    )
-
-
-def run_gee(solution: Solution, phi: float) -> GEEResultsWrapper:
-    """With the correlation and phi held fixed."""
-    means, covariance = solution.means, solution.precision.covariance.copy()
-    clusters = means.cells.row * (solution.structure.within_origin and not means.spans.any)
-    # Statsmodels judges convergence on the absolute score, so the tolerance has to carry the currency unit.
-    sizes = np.abs(means.member_means) ** (2 - means.specification.power)
-    tolerance = 1e-8 * float(np.linalg.norm(abs(means.equations.x).T @ sizes))
-    with _guarded():
-        model = GEE(**_arguments(means), groups=clusters, cov_struct=WorkingCorrelation(solution), update_dep=False)
-        found = model.fit(
-            start_params=means.coefficients, ctol=tolerance, maxiter=10, cov_type="naive", scale=phi or 1.0
-        )
-        given = {"cov_type": "naive", "cov_naive": covariance, "cov_robust_bc": None}
-        result = QuasiGEEResults(model, found.params, covariance / (phi or 1.0), phi, "naive", attr_kwds=given)
-    result.use_t = True
-    kept = (
-        "converged",
-        "fit_history",
-        "cov_struct",
-        "score_norm",
-        "ctol",
-        "maxiter",
-        "params_niter",
-        "first_dep_update",
-    )
-    return QuasiGEEResultsWrapper(_confirmed(solution, result, found, kept))
+    found.model.data.xnames = list(means.names)
+    return found

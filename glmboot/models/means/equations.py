@@ -180,7 +180,7 @@ class Equations:
         for level, sums in zip(self.levels, self._level_sums, strict=True):
             fitted = means[self.active] * self.share[:, None]
             by_cell = self.spans.split(amounts, fitted, self.power)
-            weights = fitted if self.power == 1 else np.abs(fitted) ** (2 - self.power)
+            weights = self.spans.times_weights(fitted if self.power == 1 else np.abs(fitted) ** (2 - self.power))
             multiplier = (sums @ (weights * by_cell / fitted)) / (sums @ weights)
             multiplier[np.diff(sums.indptr) == 0] = 1.0
             means = means * np.copysign(np.maximum(np.abs(multiplier), _SMALLEST_MULTIPLIER), multiplier)[level]
@@ -188,19 +188,20 @@ class Equations:
 
     def weights(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each observation's standard deviation at phi = 1, and each active cell's weight in the equations."""
-        if not self.spans.any:
-            spread = np.abs(fitted) ** (self.power / 2)
-            return spread, spread if self.power == 1 else fitted / spread
-        spread = np.sqrt(self.spans.add(np.abs(fitted) ** self.power))
-        each = self.spans.each(spread)
-        return spread, self.spans.shares(fitted, 1) * each if self.power == 1 else fitted / each
+        spans = self.spans
+        if not spans.any:
+            spread = spans.times_weights(np.abs(fitted) ** (self.power / 2), -0.5)
+            return spread, spans.times_weights(spread) if self.power == 1 else fitted / spread
+        spread = np.sqrt(spans.add(spans.variances(fitted, self.power)))
+        each = spans.each(spread)
+        return spread, spans.times_weights(spans.shares(fitted, 1) * each) if self.power == 1 else fitted / each
 
     def _step(self, amounts: np.ndarray, means: np.ndarray, operator: Operator, newton: bool) -> np.ndarray:
         (n_cells, n_parameters), n, spans = self.x.shape, amounts.shape[1], self.spans
         fitted, half = means[self.active] * self.share[:, None], newton * self.power / 2
         spread, left = self.weights(fitted)
         residuals = (amounts - spans.add(fitted)) / spread
-        part = np.abs(fitted) ** self.power / spans.each(spread**2) if spans.any else 1.0
+        part = spans.variances(fitted, self.power) / spans.each(spread**2) if spans.any else 1.0
         right = fitted / spans.each(spread) + half * part * spans.each(residuals)
         terms = left * spans.each(operator.solve(residuals))
         curvature = (half * (not spans.any) - newton) * terms

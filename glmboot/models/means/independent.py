@@ -10,12 +10,18 @@ from scipy import sparse
 
 from glmboot._core.notes import listing
 from glmboot.correlation import Cells
-from glmboot.errors import FitError, UnestimatedWarning
+from glmboot.errors import FitError
 from glmboot.models.means.chain_ladder import check_linked, has_direct_solution, levels_and_pattern, net_of_rounding
 from glmboot.models.means.design import Design, build_design, independent_columns
 from glmboot.models.means.equations import Equations, blocks
 from glmboot.models.means.means import Means as Means
-from glmboot.models.means.notes import empty_levels, note_on_unused_totals, notes_on_empty, notes_on_shape
+from glmboot.models.means.notes import (
+    empty_levels,
+    note_on_unused_totals,
+    notes_on_dropped_columns,
+    notes_on_empty,
+    notes_on_shape,
+)
 from glmboot.models.means.spans import Known, Spans
 from glmboot.models.means.specification import Specification
 from glmboot.triangles import Triangle
@@ -45,34 +51,39 @@ def solve_later(means: Means, triangle: Triangle) -> Means:
 def _solve(triangle: Triangle, specification: Specification, known: Known) -> Means:
     used, share = known.used.ravel(), known.used * elapsed_share(triangle)
     if not known.amounts.any():
-        raise FitError("Every amount that the fit may use is zero. Give a triangle with some claims in it.")
+        raise FitError("Every amount that the fit may use is zero.", remedy="Give a triangle with some claims in it.")
     whole = build_design(specification, triangle, known, np.ones(used.size, dtype=bool))
     if whole.two_way:
         check_linked(triangle, known)
-    if direct := whole.two_way and specification.power == 1 and has_direct_solution(known, share):
+    weights, given_offset = specification.weights_on(triangle), specification.offset_on(triangle)
+    two_way = whole.two_way and weights is None and (given_offset is None or not given_offset.any())
+    if direct := two_way and specification.power == 1 and has_direct_solution(known, share):
         square = np.outer(*levels_and_pattern(triangle, known, share))
         modelled = square.ravel() != 0
     else:
-        modelled = _cells_of_nonzero_levels(whole, known)
+        modelled = _cells_of_nonzero_levels(whole, known, known.amounts if weights is None else known.amounts * weights)
     if not (modelled & used).any():
-        raise FitError("The amounts cancel to zero in every period. Give a triangle with some net claims in it.")
+        cause = "The amounts cancel to zero in every period."
+        raise FitError(cause, remedy="Give a triangle with some net claims in it.")
     design = build_design(specification, triangle, known, modelled)
     empty = empty_levels(whole, triangle, used, modelled)
     notes = [*notes_on_empty(empty), *design.notes]
     active = np.flatnonzero(modelled & used)
     ends, index = np.unique(known.place[active], return_inverse=True)
-    spans, amounts = Spans(index, known.leading.ravel()[active]), known.amounts.ravel()[ends]
+    spans = Spans(index, known.leading.ravel()[active], None if weights is None else weights.ravel()[active])
+    amounts = known.amounts.ravel()[ends]
     kept, estimable = _estimable(design, triangle, spans.add(design.matrix[active]))
-    if not kept.all():
-        aliased = listing(np.array(design.names)[~kept])
-        notes.append(UnestimatedWarning(f"Left out {aliased}, which the formula's other terms already determine."))
+    notes += notes_on_dropped_columns(design, kept)
     levels = tuple(design.levels.values()) or ((np.zeros(used.size, dtype=int),) if "Intercept" in design.names else ())
     matrix = design.matrix if kept.all() else design.matrix[:, kept]
     equations = Equations(matrix, levels, active, share.ravel()[active], specification.power, spans)
     has_origin_levels = whole.two_way or design.has_level_for_each(np.indices(triangle.shape)[0].ravel(), modelled)
-    if (exposure_offset := specification.offset) is None:
+    exposure_offset = given_offset is None and bool(specification.offset)
+    if specification.offset is None:
         exposure_offset = triangle.exposure is not None and not has_origin_levels
     offset, targets = _log_offset(triangle, exposure_offset), amounts
+    if given_offset is not None:
+        offset = offset + given_offset
     if not direct:
         square = _iterated_means(equations, amounts, offset.ravel(), modelled & estimable).reshape(triangle.shape)
     elif np.delete(known.amounts, ends).any():
@@ -91,7 +102,8 @@ def _solve(triangle: Triangle, specification: Specification, known: Known) -> Me
         offset=offset,
         exposure_offset=exposure_offset,
         has_origin_levels=has_origin_levels,
-        two_way=whole.two_way,
+        weights=weights,
+        two_way=two_way,
         empty=tuple(empty),
         notes=(*notes, *notes_on_shape(triangle, known)),
     )
@@ -105,7 +117,7 @@ def _spread_strays(equations: Equations, amounts: np.ndarray, fitted: np.ndarray
     return amounts + weighted @ np.linalg.solve((x.T @ weighted).toarray(), x.T @ (spans.add(fitted) - amounts))
 
 
-def _cells_of_nonzero_levels(whole: Design, known: Known) -> np.ndarray:
+def _cells_of_nonzero_levels(whole: Design, known: Known, weighted: np.ndarray) -> np.ndarray:
     """All cells but those of a level that totals zero, or of an origin or development period with no data.
 
     A span that reaches beyond a level says nothing of that level's total.
@@ -116,7 +128,7 @@ def _cells_of_nonzero_levels(whole: Design, known: Known) -> np.ndarray:
         before = modelled.copy()
         for level in whole.levels.values():
             within = np.bincount(place, level != level[place], used.size)[place] == 0
-            empty = net_of_rounding(np.bincount(level, known.amounts.ravel() * modelled * within), known.amounts) == 0
+            empty = net_of_rounding(np.bincount(level, weighted.ravel() * modelled * within), weighted) == 0
             for number in np.flatnonzero(empty):
                 members = level == number
                 if (used & within)[members].any() or (not used[members].any() and _whole_line(members.reshape(shape))):
@@ -124,7 +136,8 @@ def _cells_of_nonzero_levels(whole: Design, known: Known) -> np.ndarray:
         if (modelled == before).all():
             break
     if (known.pooled & (known.amounts != 0)).ravel()[np.bincount(place, modelled, used.size) == 0].any():
-        raise FitError("A running total grows across a gap in periods whose known amounts total zero. Fill the gap.")
+        cause = "A running total grows across a gap in periods whose known amounts total zero."
+        raise FitError(cause, remedy="Fill the gap.")
     return modelled
 
 
@@ -146,8 +159,9 @@ def _estimable(design: Design, triangle: Triangle, observed: sparse.csr_array) -
         origin, development = Cells.of(triangle, unknown).labels(triangle)[0]
         raise FitError(
             f"The data does not determine the mean at origin {origin}, development {development}: it cannot "
-            f"estimate {listing(np.array(design.names)[~kept])}. Future calendar periods have no factor, so use "
-            "trend(calendar); otherwise use fewer parameters or exclude fewer cells."
+            f"estimate {listing(np.array(design.names)[~kept])}.",
+            remedy="Future calendar periods have no factor, so use trend(calendar); otherwise use fewer parameters or "
+            "exclude fewer cells.",
         )
     return kept, estimable
 
@@ -166,6 +180,7 @@ def _iterated_means(equations: Equations, amounts: np.ndarray, offset: np.ndarra
     if not converged[0] or fitted.min() < 1e-13 * fitted.max():
         raise FitError(
             "The model's equations have no solution that could be found: negative or zero amounts drive some means "
-            "toward zero or infinity. Use power=1 with the default formula, or exclude those cells."
+            "toward zero or infinity.",
+            remedy="Use power=1 with the default formula, or exclude those cells.",
         )
     return means[:, 0]

@@ -34,8 +34,13 @@ class Means:
         The amounts, plus their part of any amounts that cancel in cells with zero means.
     names, terms : tuple of str
         Each coefficient's name, and the term of the formula that it belongs to.
+    offset : ndarray
+        What is added to the log of each cell's mean, in the shape of the square.
+    weights : ndarray or None
+        What each cell's variance is divided by, in the shape of the square.
     two_way : bool
-        Whether the means are one level for each origin times one for each development period, however written.
+        Whether the means are one level for each origin times one for each development period, however written, and
+        the cells have no weights.
     """
 
     triangle: Triangle
@@ -50,6 +55,7 @@ class Means:
     terms: tuple[str, ...]
     offset: np.ndarray
     exposure_offset: bool
+    weights: np.ndarray | None
     has_origin_levels: bool
     two_way: bool
     empty: tuple[EmptyLevel, ...]
@@ -58,6 +64,20 @@ class Means:
     @property
     def chain_ladder(self) -> bool:
         return self.two_way and self.specification.power == 1
+
+    @property
+    def weighted(self) -> bool:
+        return self.weights is not None
+
+    def weights_of(self, cells: Cells) -> np.ndarray:
+        """Each cell's prior weight. A tail's cells take that of their origin's last development period."""
+        if self.weights is None:
+            return np.ones(len(cells))
+        return self.weights[cells.row, np.minimum(cells.column, self.weights.shape[1] - 1)]
+
+    def phi_of(self, cells: Cells, column_phi: np.ndarray) -> np.ndarray:
+        """Each cell's variance over ``abs(mean) ** power``: its development period's phi over its weight."""
+        return column_phi[np.minimum(cells.column, len(column_phi) - 1)] / self.weights_of(cells)
 
     @property
     def spans(self) -> Spans:
@@ -104,7 +124,8 @@ class Means:
     def pooling(self, column_phi: np.ndarray | None = None) -> Pooling:
         """How the members' errors add up to the observations', where each development period has its own phi."""
         phi = 1.0 if column_phi is None else np.where(column_phi > 0, column_phi, 1.0)[self.members.column]
-        return Pooling(self.members, self.spans, np.sqrt(phi * np.abs(self.member_means) ** self.specification.power))
+        variances = self.spans.variances(self.member_means, self.specification.power)
+        return Pooling(self.members, self.spans, np.sqrt(phi * variances))
 
     def phi_of_observations(self, column_phi: np.ndarray) -> np.ndarray:
         """A span's phi is the mean of its cells', weighted by their variances."""
@@ -122,6 +143,13 @@ class Means:
     @cached_property
     def coefficients(self) -> np.ndarray:
         return self.equations.regress(np.log(np.abs(self.members.pick(self.square))) - self.members.pick(self.offset))
+
+    def with_coefficients(self, coefficients: np.ndarray) -> Means:
+        """The means of another solver's coefficients. Each keeps its sign, and a mean of zero stays zero."""
+        sizes = np.exp(self.equations.design @ coefficients + self.offset.ravel())
+        means = self.with_square(np.sign(self.square.ravel()) * sizes)
+        vars(means)["coefficients"] = coefficients.copy()
+        return means
 
     def with_square(self, square: np.ndarray) -> Means:
         return replace(self, square=square.reshape(self.triangle.shape))

@@ -59,12 +59,29 @@ def notes_on_empty(levels: Sequence[EmptyLevel]) -> list[GlmbootWarning]:
     return notes
 
 
+def notes_on_dropped_columns(design: Design, kept: np.ndarray) -> list[GlmbootWarning]:
+    if kept.all():
+        return []
+    names, blank = np.array(design.names), np.ravel(abs(design.matrix).sum(axis=0)) == 0
+    notes: list[GlmbootWarning] = []
+    if blank.any():
+        cause = f"Left out {listing(names[blank])}, which is zero or false in every cell that has a mean."
+        notes.append(UnestimatedWarning(cause, remedy="Check any label that it names against the triangle's."))
+    if (aliased := ~kept & ~blank).any():
+        cause = f"Left out {listing(names[aliased])}, which the formula's other terms already determine."
+        notes.append(UnestimatedWarning(cause))
+    return notes
+
+
 def _level_name(triangle: Triangle, members: Cells) -> str:
     rows, columns = np.unique(members.row), np.unique(members.column)
     if len(members) > 1 and not np.ptp(members.calendar):
         return f"calendar period {triangle.calendar_labels(members.calendar[:1])[0]}"
-    parts = [f"origin {listing(triangle.origins[rows])}"] * (len(rows) < triangle.shape[0])
-    parts += [f"development {listing(triangle.developments[columns])}"] * (len(columns) < triangle.shape[1])
+    parts = []
+    if len(rows) < triangle.shape[0]:
+        parts.append(f"origin {listing(triangle.origins[rows])}")
+    if len(columns) < triangle.shape[1]:
+        parts.append(f"development {listing(triangle.developments[columns])}")
     return " at ".join(parts)
 
 

@@ -30,8 +30,8 @@ class ResidualSpace:
         zeros = means.known.used & (means.square == 0)
         if means.df < 1 and zeros.sum() < 2 and not means.spans.any:
             raise FitError(
-                f"Too few cells to estimate phi: {len(means.cells)} cells against {len(means.names)} parameters. "
-                "Give more periods, or a formula with fewer parameters."
+                f"Too few cells to estimate phi: {len(means.cells)} cells against {len(means.names)} parameters.",
+                remedy="Give more periods, or a formula with fewer parameters.",
             )
         self.means, self.cells, self.df = means, means.cells, means.df
         exact = np.abs(means.amounts - means.fitted).max() <= 1e-10 * np.abs(means.fitted).max()
@@ -79,7 +79,8 @@ class ResidualSpace:
             periods = self.means.triangle.developments[starved[self._column_group]]
             raise FitError(
                 f"phi_groups: development {listing(periods)} is fitted exactly, which leaves nothing to estimate its "
-                "phi from. Join it to a neighbouring group."
+                "phi from.",
+                remedy="Join it to a neighbouring group.",
             )
         phi = np.full(len(groups), overall)
         for _ in range(_SWEEPS if self.means.spans.any else 1):
@@ -91,7 +92,8 @@ class ResidualSpace:
         if not self.phi()[1][self.cells.column].all():
             raise FitError(
                 "The means fit the amounts exactly, in the whole triangle or in a phi group, so the residuals say "
-                "nothing of correlation or spread. Use more data, or fix the correlation, as in AR1(0.3)."
+                "nothing of correlation or spread.",
+                remedy="Use more data, or fix the correlation, as in AR1(0.3).",
             )
 
     @cached_property

@@ -96,10 +96,13 @@ class Spans:
         Each cell's observation, in rising order.
     leading : ndarray
         Whether the cell's span starts with its origin.
+    prior_weights : ndarray, optional
+        What each cell's variance is divided by.
     """
 
     index: np.ndarray
     leading: np.ndarray
+    prior_weights: np.ndarray | None = None
 
     def __len__(self) -> int:
         return int(self.index[-1]) + 1
@@ -126,15 +129,23 @@ class Spans:
         """The (observations, cells) matrix of weighted sums."""
         return sparse.csr_array((weights, self._sums.indices, self._sums.indptr), self._sums.shape)
 
+    def times_weights(self, by_cell: np.ndarray, exponent: float = 1.0) -> np.ndarray:
+        """Values with a row for each cell, times a power of the cells' prior weights."""
+        return by_cell if self.prior_weights is None else (by_cell.T * self.prior_weights**exponent).T
+
+    def variances(self, means: np.ndarray, power: float) -> np.ndarray:
+        """Each cell's variance at phi = 1."""
+        return self.times_weights(np.abs(means) ** power, -1)
+
     def shares(self, means: np.ndarray, power: float) -> np.ndarray:
         """The part of its observation's residual that falls to each cell, which is its part of the variance.
 
         At power 1 the cells of a leading span keep their signs, so that the fit is the chain ladder on the known pairs.
         """
-        weights = np.abs(means) ** power
+        variances = self.variances(means, power)
         if power == 1:
-            weights[self.leading] = means[self.leading]
-        return weights / self.each(self.add(weights))
+            variances[self.leading] *= np.sign(means[self.leading])
+        return variances / self.each(self.add(variances))
 
     def split(self, amounts: np.ndarray, means: np.ndarray, power: float) -> np.ndarray:
         """Amounts for the cells that keep every observation's total, and leave the independent fit as it is."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
@@ -11,19 +11,23 @@ import pandas as pd
 
 from glmboot._core.checks import as_tuple, check_number, position_of
 from glmboot._core.notes import listing
-from glmboot._core.types import Label
+from glmboot._core.types import Label, Table
+from glmboot.correlation import Cells
 from glmboot.errors import InputError
+from glmboot.models.means.cell_values import numbers_on_square, refuse_cells
 from glmboot.models.means.formulas import PERIODS, Variables
 from glmboot.models.means.spans import Known
 from glmboot.triangles import Triangle
+from glmboot.triangles.geometry import future_share
 
 DEFAULT_FORMULA = "origin + development"
+_LARGEST_OFFSET = 100
 
 CellLabels: TypeAlias = Iterable[Sequence[Label]]
 """Cells as (origin, development) pairs."""
 PhiGroups: TypeAlias = Iterable[Iterable[Label]]
-Covariates: TypeAlias = Mapping[str, float | pd.Series | np.ndarray | Sequence[Label] | Mapping[Any, Label]]
-"""Values that a formula can name: a number, or values by origin, development or calendar period."""
+Covariates: TypeAlias = Mapping[str, float | pd.Series | Table | Sequence[Label] | Mapping[Any, Label]]
+"""Values that a formula can name: a number, or values by origin, development period, calendar period or cell."""
 
 
 class ModelOptions(TypedDict, total=False):
@@ -31,7 +35,8 @@ class ModelOptions(TypedDict, total=False):
 
     formula: str
     power: float
-    offset: bool | None
+    offset: bool | Table | None
+    weights: Table | None
     exclude: CellLabels
     exclude_diagonals: Iterable[Label]
     phi_groups: PhiGroups | None
@@ -47,23 +52,27 @@ class Specification:
 
     formula: str = DEFAULT_FORMULA
     power: float = 1.0
-    offset: bool | None = None
+    offset: Any = field(default=None, repr=False, compare=False)
     exclude: Any = ()
     exclude_diagonals: Any = ()
     phi_groups: Any = None
     covariates: Any = field(default=None, repr=False)
+    weights: Any = field(default=None, repr=False, compare=False)
+    # Arrays can be neither hashed nor compared as fields, so the offset and the weights are compared through this.
+    _by_cell: Variables = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.formula, str):
-            raise InputError(f"formula={self.formula!r} is not text. Give one such as {DEFAULT_FORMULA!r}.")
-        if self.offset is not None and not isinstance(self.offset, (bool, np.bool_)):
-            raise InputError("offset must be True, False or None. The exposure itself belongs to the triangle.")
+            cause = f"formula={self.formula!r} is not text."
+            raise InputError(cause, remedy=f"Give one such as {DEFAULT_FORMULA!r}.", argument="formula")
         if "(" in self.formula.rpartition("~")[0]:
-            raise InputError(
-                "The response is always the increment, with a log link. Give only the formula's right side."
-            )
+            cause = "The response is always the increment, with a log link."
+            raise InputError(cause, remedy="Give only the formula's right side.", argument="formula")
         cells, groups = "[(origin, development), ...]", "[[1, 2, 3], [4, 5, 6]]"
+        by_cell = Variables({"offset": self.offset, "weights": self.weights})
         checked = {
+            **by_cell.values,
+            "_by_cell": by_cell,
             "formula": self.formula.split("~")[-1].strip(),
             "power": check_number("power", self.power, 1, 2),
             "exclude": tuple(as_tuple("exclude", cell, cells) for cell in as_tuple("exclude", self.exclude, cells)),
@@ -79,7 +88,7 @@ class Specification:
 
     @classmethod
     def check_options(cls, options: Mapping[str, object]) -> None:
-        known = [each.name for each in fields(cls)]
+        known = [each.name for each in fields(cls) if each.init]
         if unknown := sorted(options.keys() - set(known)):
             remedy = f"The model's options are {', '.join(known)}."
             raise InputError(f"There is no option {listing(unknown)}.", remedy=remedy, argument=unknown[0])
@@ -95,22 +104,66 @@ class Specification:
             return self.covariates
         return Variables({"exposure": triangle.exposure.rename_axis("origin"), **self.covariates.values})
 
+    def labelled(self, triangle: Triangle) -> Specification:
+        """The same model with its arrays by cell as frames, which then serve the triangle at an earlier date too."""
+
+        def framed(values: Any) -> Any:
+            if np.ndim(values) == 2 and np.shape(values) == triangle.shape and not isinstance(values, pd.DataFrame):
+                return pd.DataFrame(values, triangle.origins, triangle.developments)
+            return values
+
+        covariates = Variables({name: framed(values) for name, values in self.covariates.values.items()})
+        offset, weights = framed(self.offset_on(triangle)), framed(self.weights_on(triangle))
+        excluded = Cells.of(triangle, Known.of(triangle).used & ~self.known(triangle).used).labels(triangle)
+        offset = self.offset if offset is None else offset
+        return replace(self, offset=offset, weights=weights, covariates=covariates, exclude=excluded)
+
+    def offset_on(self, triangle: Triangle) -> np.ndarray | None:
+        """The offset of each cell of the square, if one was given by cell."""
+        if self.offset is None or isinstance(self.offset, (bool, np.bool_)):
+            return None
+        axes = triangle.origins, triangle.developments
+        offset = numbers_on_square(self.offset, axes, "offset")
+        remedy = "It is added to the log of the mean, so give the log of an exposure or index."
+        refuse_cells(np.abs(offset) > _LARGEST_OFFSET, axes, "offset is too large for a log", remedy, "offset")
+        return offset
+
+    def _given_weights(self, triangle: Triangle) -> np.ndarray:
+        axes = triangle.origins, triangle.developments
+        weights = numbers_on_square(self.weights, axes, "weights")
+        wrong = (weights < 0) | ((weights == 0) & (future_share(triangle) > 0))
+        remedy = "A weight divides the cell's variance. Give a positive one, or 0 to leave out a past cell."
+        refuse_cells(wrong, axes, "weights is not positive", remedy, "weights")
+        return weights
+
+    def weights_on(self, triangle: Triangle) -> np.ndarray | None:
+        """The weight of each cell of the square, or None if all are 1. A weight of 0 excludes, and reads as 1 here."""
+        if self.weights is None:
+            return None
+        weights = self._given_weights(triangle)
+        weights[weights == 0] = 1.0
+        return weights if (weights != 1).any() else None
+
     def known(self, triangle: Triangle) -> Known:
         """What the triangle tells the fit, once the excluded cells are left out."""
         known = Known.of(triangle)
-        if not self.exclude and not self.exclude_diagonals:
+        if not self.exclude and not self.exclude_diagonals and self.weights is None:
             return known
         excluded, origins, developments = np.zeros_like(known.used), triangle.origins, triangle.developments
         for cell in self.exclude:
             if len(cell) != 2:
-                raise InputError(f"exclude: {cell!r} is not a cell. Give (origin, development) pairs.")
+                cause = f"exclude: {cell!r} is not a cell."
+                raise InputError(cause, remedy="Give (origin, development) pairs.", argument="exclude")
             at = position_of(cell[0], origins, "exclude"), position_of(cell[1], developments, "exclude")
             if not known.used[at]:
-                raise InputError(f"exclude: origin {cell[0]}, development {cell[1]} is not observed. Name one that is.")
+                cause = f"exclude: origin {cell[0]}, development {cell[1]} is not observed."
+                raise InputError(cause, remedy="Name one that is.", argument="exclude")
             excluded[at] = True
         for label in self.exclude_diagonals:
             diagonals = triangle.calendar_labels(np.arange(triangle.valuation_period + 1))
             excluded |= triangle.calendar_periods == position_of(label, diagonals, "exclude_diagonals")
+        if self.weights is not None:
+            excluded |= self._given_weights(triangle) == 0
         return known.without(excluded)
 
     def phi_group_of_column(self, triangle: Triangle) -> np.ndarray:
@@ -120,7 +173,8 @@ class Specification:
             for label in group:
                 column = position_of(label, triangle.developments, "phi_groups")
                 if group_of[column] >= 0:
-                    raise InputError(f"phi_groups names development {label} twice. Put it in one group.")
+                    cause = f"phi_groups names development {label} twice."
+                    raise InputError(cause, remedy="Put it in one group.", argument="phi_groups")
                 group_of[column] = number
         return np.unique(group_of, return_inverse=True)[1]
 

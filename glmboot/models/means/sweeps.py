@@ -47,8 +47,9 @@ class Sweeps:
     def __init__(self, means: Means, bases: list[np.ndarray | None]) -> None:
         self._means, self._power, cells = means, means.specification.power, means.members
         self._weights: np.ndarray = np.zeros(means.square.shape)
-        fitted = means.member_means
-        self._weights[cells.row, cells.column] = fitted if self._power == 1 else np.abs(fitted) ** (2 - self._power)
+        self._by_margins, fitted = self._power == 1 and not means.weighted, means.member_means
+        sizes = fitted if self._by_margins else means.spans.times_weights(np.abs(fitted) ** (2 - self._power))
+        self._weights[cells.row, cells.column] = sizes
         totals = self._weights.sum(axis=1), self._weights.sum(axis=0)
         self._idle = [1.0 * (total == 0)[:, None] for total in totals]
         self._sums = [
@@ -64,14 +65,16 @@ class Sweeps:
     @classmethod
     def of(cls, means: Means) -> Sweeps | None:
         spans, mixed = means.spans, (means.member_means < 0).any()
-        if (spans.any and (means.specification.power != 1 or mixed)) or (bases := _bases(means)) is None:
+        if spans.any and (means.specification.power != 1 or mixed or means.weighted):
+            return None
+        if (mixed and means.weighted) or (bases := _bases(means)) is None:
             return None
         return None if mixed and any(each is not None for each in bases) else cls(means, bases)
 
     def _data(self, amounts: np.ndarray) -> list[np.ndarray]:
         """What the sweeps need of the amounts: at power 1, only the margins and the totals of spans."""
         means, by_cell = self._means, self._means.spans.each(amounts)
-        if self._power != 1:
+        if not self._by_margins:
             grid, cells = np.zeros((*self._weights.shape, amounts.shape[1])), means.members
             grid[cells.row, cells.column] = amounts * (cells.pick(self._weights) / means.member_means)[:, None]
             return [grid]
@@ -90,13 +93,15 @@ class Sweeps:
 
     def _solved(self, side: int, data: list[np.ndarray], own: np.ndarray, other: np.ndarray) -> np.ndarray:
         weights = self._weights.T if side else self._weights
-        if self._power == 1:
+        if self._by_margins:
             observed, expected = data[side], weights @ other
             if side and len(self._pooled):
                 columns, relative, adding = self._in_spans
                 observed = observed + adding @ (data[2] * own[columns] / (relative @ own))
         else:
             sizes = np.ones_like(other) if self._power == 2 else np.abs(other) ** (2 - self._power)
+            if self._power == 1:
+                sizes = other
             observed, expected = (
                 np.einsum("ijn,in->jn" if side else "ijn,jn->in", data[0], sizes / other),
                 weights @ sizes,
@@ -109,7 +114,7 @@ class Sweeps:
         return own * np.exp(np.clip(step @ ((free / own - 1) * scale), -_LARGEST_STEP, _LARGEST_STEP))
 
     @cached_property
-    def _leap(self) -> np.ndarray:
+    def _remaining_sweeps(self) -> np.ndarray:
         """Turns one sweep's relative change into that of all the sweeps still to come, to first order."""
         width = self._weights.shape[1]
         basis = np.eye(width) if self._bases[1] is None else self._bases[1]
@@ -130,7 +135,7 @@ class Sweeps:
             moving = ~(np.abs(change).max(axis=0) <= tolerance)
             if self._steps[0] is not None:
                 moving |= np.abs(a / before - 1).max(axis=0) > tolerance
-            b = swept * np.exp(self._leap @ np.clip(change, -1, 1, out=change))
+            b = swept * np.exp(self._remaining_sweeps @ np.clip(change, -1, 1, out=change))
             # Setting the finished ones aside costs about a sweep, so it waits until they are many.
             if 2 * moving.sum() <= len(going) or sweep == _SWEEPS - 1:
                 found[:height, going], found[height:, going], settled[going] = a, swept, ~moving
