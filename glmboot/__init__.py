@@ -3,7 +3,7 @@
 from glmboot import datasets, errors, reinsurance, reporting
 from glmboot._core import __version__ as __version__
 from glmboot.claims import Claims
-from glmboot.correlation import AR1, Calendar, Exchangeable, Independence, Structure, Unstructured
+from glmboot.correlation import AR1, Calendar, Exchangeable, Independence, Structure, Toeplitz, Unstructured
 from glmboot.errors import GlmbootError, GlmbootWarning
 from glmboot.estimators import Benktander, Blend, BornhuetterFerguson, CapeCod, ChainLadder, Estimator, Refit, Tail
 from glmboot.estimators.credibility import Credibility
@@ -58,6 +58,7 @@ __all__ = [
     "RhoEstimate",
     "Structure",
     "Tail",
+    "Toeplitz",
     "Treaty",
     "Triangle",
     "Unstructured",

@@ -32,6 +32,7 @@ EXPLANATION = (
 
 def _cut(triangle: Triangle, dropped: int, specification: Specification) -> tuple[ResidualSpace, np.ndarray, float]:
     """The fit without the latest diagonals, the next one's cells that it can forecast, and their real total."""
+    specification = specification.labelled(triangle)
     period, usable = triangle.valuation_period - dropped + 1, specification.known(triangle)
     known = triangle.drop_diagonals(dropped)
     corner = tuple(map(slice, known.shape))
@@ -45,7 +46,7 @@ def _cut(triangle: Triangle, dropped: int, specification: Specification) -> tupl
     scored = ((triangle.calendar_periods == period) & triangle.observed & usable.used)[corner]
     scored &= (future_share(known) > 0) & (space.means.square != 0)
     if not scored.any():
-        raise FitError("The next diagonal has no cell that the earlier ones can forecast.")
+        raise FitError("The next diagonal has no cell that the earlier ones can forecast.", remedy="Hold out fewer.")
     return space, scored, float(triangle.incremental_values[corner][scored].sum())
 
 
@@ -89,11 +90,8 @@ def holdout_scores(
     """One row a structure. All are scored on the same cases, by Student's t since phi is estimated."""
     from scipy.stats import t
 
-    if (
-        k
-        >= (most := min(triangle.valuation_period + (triangle.latest_fraction == 1) for triangle in triangles.values()))
-        - 2
-    ):
+    most = min(triangle.valuation_period + (triangle.latest_fraction == 1) for triangle in triangles.values())
+    if k >= most - 2:
         cause = f"holdout={k} leaves too few of {most} diagonals to fit."
         raise InputError(cause, remedy="Keep at least three.", argument="holdout")
     with quietly():
