@@ -38,6 +38,9 @@ def fit_rule(means: Means, given: Any) -> FittedRule:
         cause = f"{obstacle} So {name} was estimated on the model as restated about glmboot's own GLM."
         notes.append(AssumptionWarning(cause, remedy=_REMEDY))
     rule, arguments = copy.deepcopy(given), model_arguments(means, restated=bool(obstacle))
+    if getattr(getattr(rule, "dist_func", None), "__module__", None) == rules.__name__:
+        # Statsmodels' default is a local function, which would keep the fit from being pickled.
+        rule.dist_func = _distance
     try:
         with guarded():
             start = run_glm(means, arguments, means.coefficients if obstacle else None).params
@@ -68,6 +71,10 @@ def fit_rule(means: Means, given: Any) -> FittedRule:
         )
         notes.append(AssumptionWarning(cause, remedy=_REMEDY))
     return FittedRule(rule, structure, notes)
+
+
+def _distance(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.abs(first - second).sum())
 
 
 def _correlation(rule: Any, means: np.ndarray, cluster: int) -> np.ndarray:

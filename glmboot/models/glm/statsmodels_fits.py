@@ -114,7 +114,7 @@ def model_arguments(means: Means, *, restated: bool) -> dict[str, Any]:
     return {
         "endog": amounts,
         "exog": design,
-        "offset": offset,
+        "offset": offset if offset.any() else None,
         "family": family,
         "hasconst": "Intercept" in means.names,
     }
@@ -122,22 +122,22 @@ def model_arguments(means: Means, *, restated: bool) -> dict[str, Any]:
 
 def run_glm(means: Means, arguments: dict[str, Any], start: np.ndarray | None = None) -> Any:
     """Statsmodels' GLM. Its own starting means can be negative, so they are the amounts, kept above zero."""
-    amounts, design = arguments["endog"], arguments["exog"]
-    if start is None:
-        guess = np.maximum(amounts, 0) + np.abs(amounts).mean() / 20
-        start = np.linalg.lstsq(design, np.log(guess) - arguments["offset"], rcond=None)[0]
     model = GLM(**arguments, var_weights=variance_weights(means))
+    if start is None:
+        guess = np.maximum(model.endog, 0) + np.abs(model.endog).mean() / 20
+        offset = 0.0 if arguments["offset"] is None else arguments["offset"]
+        start = np.linalg.lstsq(model.exog, np.log(guess) - offset, rcond=None)[0]
     return model.fit(start, MOST_ITERATIONS, scale=1.0, tol_criterion="params", atol=1e-9, rtol=1e-11)
 
 
 def score_sizes(model: GEE, start: np.ndarray, power: float) -> np.ndarray:
     """The size of each coefficient's equation. Statsmodels judges convergence on the score, in the currency unit."""
-    return np.abs(model.exog).T @ (model.var_weights * np.exp(model.exog @ start + model.offset) ** (2 - power))
+    return np.abs(model.exog).T @ (model.var_weights * model.predict(start) ** (2 - power))
 
 
 def _run_gee(solution: Solution, arguments: dict[str, Any], start: np.ndarray) -> Any:
-    working = WorkingCorrelation(solution)
-    model = GEE(**arguments, groups=working.clusters, cov_struct=working, update_dep=False)
+    working, time = WorkingCorrelation(solution), solution.means.cells.development
+    model = GEE(**arguments, groups=working.clusters, time=time, cov_struct=working, update_dep=False)
     model.var_weights = model.iweights = variance_weights(solution.means)
     sizes = score_sizes(model, start, solution.means.specification.power)
     tolerance = max(1e-9 * sizes.min(), 1e-13 * sizes.max())

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import special
@@ -42,20 +43,45 @@ def _no_likelihood(*_: object, **__: object) -> float:
     return math.nan
 
 
-class _Quasi:
-    """What statsmodels would work out from a likelihood, or from the reflected amounts."""
+def _refusal(method: str, reason: str, remedy: str) -> Callable[..., NoReturn]:
+    def refuse(*_: object, **__: object) -> NoReturn:
+        raise FitError(f"Statsmodels' {method} is not available, because {reason}.", remedy=remedy)
+
+    return refuse
+
+
+_BY_ANOVA = "Fit the larger model too, and give both to glmboot.anova."
+
+
+class _Quasi(GLMResults):
+    """What statsmodels would work out from a likelihood, from its own formula, or from the reflected amounts."""
 
     solution: Solution
     llf = llnull = aic = bic = bic_llf = property(_no_likelihood)
     llf_scaled = info_criteria = pseudo_rsquared = _no_likelihood
+    t_test_pairwise = _refusal("t_test_pairwise", "it did not read the formula", "Give the contrasts to t_test.")
 
     @property
     def deviance(self) -> float:
         return self.solution.deviance
 
+    def wald_test_terms(
+        self, skip_single: bool = False, extra_constraints: Any = None, combine_terms: Any = None, scalar: Any = True
+    ) -> Any:
+        """A test of each term of the formula. Left to itself, statsmodels would take each column for a term."""
+        terms = np.array(self.solution.means.terms)
+        own = [(term, np.eye(len(terms))[terms == term]) for term in dict.fromkeys(terms.tolist())]
+        own = [(term, rows) for term, rows in own if len(rows) > 1 or not skip_single]
+        return super().wald_test_terms(True, [*own, *(extra_constraints or ())], combine_terms, scalar)
 
-class QuasiGLMResults(_Quasi, GLMResults):
+
+class QuasiGLMResults(_Quasi):
     """Statsmodels' result with the fit's own covariance."""
+
+    def score_test(self, *arguments: Any, **options: Any) -> Any:
+        if np.ptp(self.solution.column_phi):
+            _refusal("score_test", "it has no phi groups", _BY_ANOVA)()
+        return super().score_test(*arguments, **options)
 
     def summary(self, *arguments: Any, **options: Any) -> Summary:
         with quietly():
@@ -64,6 +90,14 @@ class QuasiGLMResults(_Quasi, GLMResults):
 
 class QuasiGEEResults(_Quasi, GEEResults):
     """Statsmodels' result with the fit's own covariance, which is the model-based one."""
+
+    get_influence = _refusal(
+        "get_influence", "it assumes independent cells", "Use the fit's leverage and diagnostics(), or a GLM's result."
+    )
+    score_test = _refusal("score_test", "the model has no constraint to test", _BY_ANOVA)
+
+    def get_hat_matrix_diag(self, observed: bool = True) -> np.ndarray:
+        return self.solution.precision.leverage
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None, cov_type: str | None = None) -> np.ndarray:
         reach = special.stdtrit(self.df_resid, 1 - alpha / 2) * self.standard_errors(cov_type or "naive")
@@ -138,6 +172,7 @@ def result_of(solution: Solution, kind: str, phi: float, found: Any = None) -> G
         covariance = found.cov_params()
     model, params = found.model, found.params.copy()
     if kind == "GLM":
+        model.scaletype, model.scale = "X2" if phi else 1.0, phi
         result, wrapper = QuasiGLMResults(model, params, covariance, phi, use_t=True), GLMResultsWrapper
     else:
         given = {"cov_type": "naive", "cov_naive": phi * covariance, "cov_robust_bc": None}

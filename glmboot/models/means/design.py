@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from glmboot._core.notes import distinct
 from glmboot.errors import GlmbootWarning, InputError
-from glmboot.models.means.formulas import PERIODS, Namespace, Variables
+from glmboot.models.means.formulas import PERIODS, Namespace, Period, Variables
 from glmboot.models.means.spans import Known
 from glmboot.models.means.specification import Specification
 from glmboot.triangles import Triangle
@@ -76,20 +76,23 @@ def _design(
     rows, columns = np.divmod(np.arange(len(modelled)), len(labels[1]))
     tied = np.array(tied_columns)[columns]
     origin, development = np.array(periods[0])[rows[modelled]], np.array(periods[1])[columns[modelled]]
-    times, calendar = (origin, development, origin + development), origin + development
-    positions = (rows[modelled], columns[modelled], calendar)
-    namespace = Namespace(dict(zip(PERIODS, zip(labels, positions, times, strict=True), strict=True)), used[modelled])
-    data = pd.DataFrame(
+    calendar = origin + development
+    namespace = Namespace(
+        formula,
+        variables,
         {
-            name: pd.Categorical.from_codes(codes, pd.Index(names, dtype=object)).remove_unused_categories()
-            for name, codes, names in zip(PERIODS, (rows[modelled], tied[modelled], calendar), labels, strict=True)
-        }
+            "origin": _period(labels[0], rows[modelled], origin, rows[modelled]),
+            "development": _period(labels[1], columns[modelled], development, tied[modelled]),
+            "calendar": _period(labels[2], calendar, calendar, calendar),
+        },
+        used[modelled],
     )
     try:
         with np.errstate(all="ignore"):
-            environment = patsy.EvalEnvironment([namespace.names(variables)])
-            info = patsy.incr_dbuilder(formula, lambda: iter([data]), environment, NA_action="raise")
+            data = namespace.names()
+            info = patsy.incr_dbuilder(formula, lambda: iter([data]), patsy.EvalEnvironment([data]), NA_action="raise")
             blocks = [_columns_of(term, info, data) for term in info.terms]
+            _check_blind_to_future(info, data, namespace, used[modelled])
         if not info.column_names or not all(np.isfinite(block.data).all() for block in blocks):
             raise ValueError("it gives no term, or one that is not finite")
     except (patsy.PatsyError, SyntaxError, ValueError, TypeError, AssertionError) as error:
@@ -99,7 +102,8 @@ def _design(
         raise InputError(
             f"The formula {formula!r} cannot be used: {str(error).partition(chr(10))[0]}.",
             remedy="Write origin, development or calendar for a factor, trend(calendar) or np.log(trend(development)) "
-            "for a number, and lookup(prices, calendar) for your own values by period.",
+            "for a number, lookup(prices, calendar) for your own values by period, and the name of an array or frame "
+            "of the square for values by cell.",
             argument="formula",
         ) from None
     entries = sparse.coo_array(sparse.hstack(blocks))
@@ -118,7 +122,38 @@ def _design(
     return Design(matrix, tuple(info.column_names), terms, levels, two_way, tuple(distinct(namespace.notes)))
 
 
-def _columns_of(term: Any, info: Any, data: pd.DataFrame) -> sparse.csr_array:
+def _period(labels: tuple[str, ...], position: np.ndarray, time: np.ndarray, level: np.ndarray) -> Period:
+    levels = pd.Categorical.from_codes(level, pd.Index(labels, dtype=object)).remove_unused_categories()
+    return Period(labels, position, time, levels)
+
+
+def _check_blind_to_future(info: Any, data: dict[str, Any], namespace: Namespace, used: np.ndarray) -> None:
+    """Refuse a term whose values on the fitted cells change once the others are taken away, as ranks and bins do."""
+    factors = [factor for factor in info.factor_infos.values() if factor.factor.name() not in PERIODS]
+    past = namespace.without_future().names() if factors else {}
+    for factor in factors:
+        try:
+            whole, alone = (_unboxed(factor.factor.eval(factor.state, names)) for names in (data, past))
+        except Exception:
+            # The term holds something of the whole square's length, such as the caller's own flat array.
+            continue
+        if len(whole) != len(used) or len(alone) != used.sum():
+            continue
+        if not (np.allclose if whole.dtype.kind == "f" else np.array_equal)(whole[used], alone):
+            raise InputError(
+                f"The term {factor.factor.name()} learns from the future cells: its values on the observed ones change "
+                "when the rest of the square is taken away.",
+                remedy="Write its cut points or constants as numbers, or give its values by cell in covariates.",
+                argument="formula",
+            )
+
+
+def _unboxed(values: Any) -> np.ndarray:
+    """A factor's values, without the box in which patsy's C() holds them."""
+    return np.asarray(values.data if hasattr(values, "contrast") else values)
+
+
+def _columns_of(term: Any, info: Any, data: dict[str, Any]) -> sparse.csr_array:
     """A term's columns. Those of a single factor are rows of its contrasts, and are never held densely."""
     import patsy
     from patsy.categorical import categorical_to_int
@@ -130,10 +165,12 @@ def _columns_of(term: Any, info: Any, data: pd.DataFrame) -> sparse.csr_array:
         if (codes < 0).any():
             raise ValueError(f"{term.name()} has missing values")
         columns = sparse.csr_array(codings[0].contrast_matrices[factors[0].factor].matrix)[codes]
+    elif not factors:
+        columns = sparse.csr_array(np.ones((len(data["origin"]), 1)))
     else:
         alone = info.subset([term.name()])
         columns = sparse.csr_array(np.asarray(patsy.build_design_matrices([alone], data, NA_action="raise")[0]))
-    if columns.shape[0] != len(data):
+    if columns.shape[0] != len(data["origin"]):
         raise ValueError(f"{term.name()} has {columns.shape[0]} values, and not one for each cell")
     return columns
 

@@ -8,16 +8,19 @@ import inspect
 import io
 import os
 import pickle
+import re
 import tokenize
 from collections.abc import Callable, Mapping
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from glmboot._core.notes import listing
 from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError
+from glmboot.models.means.cell_values import Axes, on_square
+from glmboot.models.means.formula_arrays import SUMMARY_METHODS, Numbers, PeriodFactor, fitted_part
 
 PERIODS = ("origin", "development", "calendar")
 _LEARNING = ("bs", "cr", "cc", "center", "standardize", "scale")
@@ -30,8 +33,7 @@ class Variables:
     """Copies of the values that a formula names, so that it means the same when it is fitted again."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
-        data = (np.ndarray, pd.Series, pd.DataFrame, dict, list)
-        self.values = {name: copy.copy(value) if isinstance(value, data) else value for name, value in values.items()}
+        self.values = {name: _copied(value) for name, value in values.items()}
 
     @classmethod
     def named_in(cls, formula: str, covariates: Mapping[str, Any] | None) -> Variables:
@@ -60,6 +62,12 @@ class Variables:
 
     def __setstate__(self, state: tuple[dict[str, str], dict[str, Any]]) -> None:
         self.values = {name: importlib.import_module(module) for name, module in state[0].items()} | state[1]
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_copied(each) for each in value]
+    return copy.copy(value) if isinstance(value, (np.ndarray, pd.Series, pd.DataFrame, dict)) else value
 
 
 def _is_generated(code: Any) -> bool:
@@ -93,37 +101,63 @@ def _free_names(formula: str) -> set[str]:
     } - {"np", *PERIODS, *_CONTRASTS}
 
 
+class Period(NamedTuple):
+    """One of origin, development and calendar: all its labels, and each cell's position among them, time and level."""
+
+    labels: tuple[str, ...]
+    position: np.ndarray
+    time: np.ndarray
+    level: pd.Categorical
+
+
 class Namespace:
-    """The names that one evaluation of a formula sees.
+    """The names that one evaluation of a formula sees. ``used`` masks the cells that it may learn from."""
 
-    ``periods`` gives, for origin, development and calendar, all labels and each cell's position among them and its
-    time. ``used`` masks the cells from which splines take their knots.
-    """
-
-    def __init__(self, periods: Mapping[str, tuple[tuple[str, ...], np.ndarray, np.ndarray]], used: np.ndarray) -> None:
-        self._periods, self._used = periods, used
+    def __init__(self, formula: str, variables: Variables, periods: Mapping[str, Period], used: np.ndarray) -> None:
+        self._formula, self._variables, self._periods, self._used = formula, variables, periods, used
         self.notes: list[GlmbootWarning] = []
-
-    def names(self, variables: Variables) -> dict[str, Any]:
-        own = {"np": np, "trend": self.trend, "lookup": self.lookup}
-        return (
-            own
-            | {name: self._learning(name) for name in _LEARNING}
-            | {name: self._aligned(value, name) for name, value in variables.values.items()}
+        shared = {"used": used, "numbers": self._numbers, "labels": {name: periods[name].labels for name in PERIODS}}
+        self._number_class, self._factor_class = (
+            type(kind.__name__, (kind,), shared) for kind in (Numbers, PeriodFactor)
         )
 
-    def _period(self, period: Any, function: str) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
+    def without_future(self) -> Namespace:
+        """The same names over the used cells alone."""
+        used = self._used
+        periods = {
+            name: Period(labels, *(each[used] for each in rest)) for name, (labels, *rest) in self._periods.items()
+        }
+        return Namespace(self._formula, self._variables, periods, used[used])
+
+    def names(self) -> dict[str, Any]:
+        import patsy
+
+        def factor(values: Any, contrast: Any = None, levels: Any = None) -> Any:
+            # A matrix of contrasts may happen to have the square's shape.
+            return patsy.builtins.C(values, getattr(contrast, "given", contrast), levels)
+
+        names = {"np": np, "trend": self.trend, "lookup": self.lookup, "C": factor}
+        names |= {name: self._factor_class(period.level, name=name) for name, period in self._periods.items()}
+        names |= {function.__name__: _over_fitted_cells(function) for function in (max, min, sum, sorted)}
+        names |= {name: self._learning(name) for name in _LEARNING}
+        return names | {name: self._aligned(value, name) for name, value in self._variables.values.items()}
+
+    def _numbers(self, values: Any) -> Any:
+        by_cell = isinstance(values, np.ndarray) and values.shape == self._used.shape
+        return values.view(self._number_class) if by_cell else values
+
+    def _period(self, period: Any, function: str) -> Period:
         if getattr(period, "name", None) not in self._periods:
             raise TypeError(f"{function} takes origin, development or calendar")
         return self._periods[period.name]
 
     def trend(self, period: Any) -> np.ndarray:
-        return self._period(period, "trend")[2] + 1.0
+        return self._numbers(self._period(period, "trend").time + 1.0)
 
     def lookup(self, values: Any, period: Any) -> np.ndarray:
         """Each cell's value of a covariate that is given by label, or in the order of the periods."""
-        labels, position, _ = self._period(period, "lookup")
-        values = values.given if isinstance(values, _Aligned) else values
+        labels, position, *_ = self._period(period, "lookup")
+        values = getattr(values, "given", values) if isinstance(values, Numbers) else values
         if not isinstance(values, (Mapping, pd.Series)):
             if np.shape(values) != (len(labels),):
                 raise ValueError(
@@ -141,13 +175,19 @@ class Namespace:
                 remedy="Give one for every period of the square, the future ones included.",
                 argument="formula",
             )
-        return found.to_numpy()[cell]
+        return self._numbers(found.to_numpy()[cell])
 
     def _aligned(self, value: Any, name: str) -> Any:
-        """A Series whose index is named after a period needs no ``lookup``."""
-        if not isinstance(value, pd.Series) or value.index.name not in PERIODS:
+        """Values by cell need no ``lookup``, and nor does a Series whose index is named after a period."""
+        origin, development = self._periods["origin"], self._periods["development"]
+        axes = origin.labels, development.labels
+        if isinstance(value, pd.Series) and value.index.name in PERIODS:
+            aligned = self.lookup(value, value.index)
+        elif _is_by_cell(value, name, self._formula, axes):
+            square = on_square(value, axes, f"The covariate {name}", "covariates")
+            aligned = self._numbers(pd.Series(square[origin.position, development.position]).infer_objects().to_numpy())
+        else:
             return value
-        aligned = self.lookup(value, value.index).view(_Aligned)
         aligned.given = value
         return aligned
 
@@ -155,12 +195,15 @@ class Namespace:
         """One of patsy's stateful transforms, made to learn from the cells that are fitted and not from the future."""
         import patsy
 
-        used, notes = self._used, self.notes
+        used, notes, numbers = self._used, self.notes, self._numbers
         base: Any = getattr(patsy.builtins, name).__patsy_stateful_transform__
 
         class Learning(base):
             def memorize_chunk(self, values: Any, *arguments: Any, **options: Any) -> None:
                 super().memorize_chunk(np.asarray(values)[used], *arguments, **options)
+
+            def transform(self, values: Any, *arguments: Any, **options: Any) -> np.ndarray:
+                return numbers(super().transform(np.asarray(values), *arguments, **options))
 
         class Extended(Learning):
             """Patsy's B-splines stop at their outer knots. R's go on as polynomials, and so do these."""
@@ -183,7 +226,18 @@ class Namespace:
         return transform
 
 
-class _Aligned(np.ndarray):
-    """A covariate's value at each cell, which remembers the Series that it came from."""
+def _over_fitted_cells(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments, **options: function(*map(fitted_part, arguments), **options)
 
-    given: pd.Series
+
+def _is_by_cell(value: Any, name: str, formula: str, axes: Axes) -> bool:
+    """Whether the formula takes a table whole. It may instead pick from it, or hold it as a matrix of contrasts."""
+    picking = rf"\b{name}\s*(\[|\.(?!({'|'.join(SUMMARY_METHODS)}|clip|astype)\b))"
+    if not isinstance(value, (np.ndarray, pd.DataFrame, list)) or re.search(picking, formula):
+        return False
+    shape = np.shape(np.array(value, dtype=object) if isinstance(value, list) else value)
+    square = tuple(map(len, axes))
+    if len(shape) != 2 or shape == square:
+        return shape == square
+    # Another shape is a mistake worth naming, unless it is a later argument or has a row for each cell.
+    return shape[0] < 3 * square[0] and not re.search(rf"[,=]\s*{name}\s*[,)]", formula)
