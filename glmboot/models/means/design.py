@@ -100,7 +100,7 @@ def _design(
             if isinstance(cause, InputError):
                 raise cause from None
         raise InputError(
-            f"The formula {formula!r} cannot be used: {str(error).partition(chr(10))[0]}.",
+            f"The formula {formula!r} cannot be used: {getattr(error, 'message', error)}.",
             remedy="Write origin, development or calendar for a factor, trend(calendar) or np.log(trend(development)) "
             "for a number, lookup(prices, calendar) for your own values by period, and the name of an array or frame "
             "of the square for values by cell.",
