@@ -11,11 +11,12 @@ from glmboot._core.notes import listing
 from glmboot.cli.flags import IncompleteError
 from glmboot.errors import InputError
 from glmboot.reporting.documents.reported import Reported, check_target
-from glmboot.reporting.settings.file import Settings
+from glmboot.reporting.settings.file import Settings, read_toml
+from glmboot.reporting.settings.schema import without_notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("settings", help="a TOML file, such as data/review.toml")
+    parser.add_argument("settings", help="a TOML file, such as data/review.toml or data/company.toml")
     parser.add_argument("--html", metavar="PATH", help="write the report")
     parser.add_argument("--xlsx", metavar="PATH", help="write the workbook")
     parser.add_argument("--save", metavar="PATH", help="keep the review, to reopen it or to roll it forward")
@@ -44,8 +45,9 @@ def run(arguments: argparse.Namespace) -> str:
     if arguments.xlsx:
         check_target(arguments.xlsx, "workbook")
     if arguments.save:
-        settings = Settings.read(arguments.settings)
-        last = str(settings.path(settings["previous"])) if "previous" in settings else None
+        written_settings, place = read_toml(arguments.settings)
+        named = without_notes(written_settings, place)[0].get("previous")
+        last = str(Settings({}, place).path(named)) if isinstance(named, str) else None
         _check_saving(arguments.save, arguments.previous or last)
     review = gb.review(arguments.settings, previous=arguments.previous, workers=arguments.workers)
     if arguments.html:

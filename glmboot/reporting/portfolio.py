@@ -4,46 +4,50 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from glmboot._core.equality import EqualByFields
-from glmboot._core.notes import distinct, issue, listing
-from glmboot._core.quiet import quietly
+from glmboot._core.notes import issue, led_by, listing
 from glmboot._core.threads import on_one_core, one_blas_thread
 from glmboot._core.types import Label
-from glmboot.display.export import Exported
 from glmboot.errors import DataWarning, GlmbootError, GlmbootWarning, InputError, UnestimatedWarning
 from glmboot.reporting import findings
-from glmboot.reporting.documents.document import PERCENT, Document, Format, KeyFigure, Section, Table
+from glmboot.reporting.company.exhibits import document_of
+from glmboot.reporting.company.total import LineResult, Total, last_review, notes_on_changed_lines, total_of
+from glmboot.reporting.documents.document import Document, Table
 from glmboot.reporting.documents.reported import Reported
-from glmboot.reporting.estimates import SELECTED, Estimates
-from glmboot.reporting.exhibits import workings
-from glmboot.reporting.exhibits.answer import NOT_CALIBRATED, Answer, headed
 from glmboot.reporting.line_review import Review, reviewed
-from glmboot.reporting.settings.file import Settings, listed
-from glmboot.reporting.settings.inputs import Inputs, led_by, name_of
+from glmboot.reporting.settings.file import Settings
+from glmboot.reporting.settings.inputs import Inputs, name_of, read_many
 from glmboot.results import ReserveDistribution
 from glmboot.results.storage import storable
-from glmboot.simulation import join_lines
+from glmboot.results.sums import as_one_row
 from glmboot.validation.running import ExecutorLike, run_all
 
 storable("inputs")(Inputs)
 
 
 class _Row(NamedTuple):
-    figures: dict[str, float]
-    total: np.ndarray | None
+    result: LineResult | None
     notes: list[GlmbootWarning]
     failure: str = ""
 
 
+class _LastTime(NamedTuple):
+    """A portfolio keeps each triangle's data and reserve, from which its review is made again."""
+
+    settings: Settings
+    inputs: Inputs
+    reserve: float
+
+
 @storable("portfolio review")
-@dataclass(frozen=True, eq=False, repr=False)
-class PortfolioReview(EqualByFields, Reported, Exported):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PortfolioReview(Total, Reported):
     """The review of many triangles, from ``review`` with a ``[portfolio]`` table.
+
+    Its total has all that a ``CompanyReview``'s has, with triangles for lines.
 
     Attributes
     ----------
@@ -51,7 +55,7 @@ class PortfolioReview(EqualByFields, Reported, Exported):
         A row for each triangle, and a last for the total of those with a result. ``failure`` gives the cause of any
         that has none.
     distribution : ReserveDistribution
-        The draws of the total, with triangles where it would have origins.
+        The draws of the total, with triangles where it would have origins. It can be discounted, inflated and ceded.
     correlation : float
         The rank correlation that the total assumes between every two triangles.
     settings, versions : dict
@@ -60,20 +64,9 @@ class PortfolioReview(EqualByFields, Reported, Exported):
         Each one names its triangle.
     """
 
-    source: str
-    settings: dict[str, Any]
-    versions: dict[str, str]
-    valuation: str
     by_triangle: pd.DataFrame
-    distribution: ReserveDistribution
     correlation: float
     _books: dict[str, Inputs]
-    warnings: tuple[GlmbootWarning, ...]
-
-    @property
-    def reserve(self) -> float:
-        """The sum of the selected reserves, over the triangles that have a result."""
-        return self.distribution.mean
 
     @property
     def failures(self) -> pd.Series:
@@ -100,92 +93,86 @@ class PortfolioReview(EqualByFields, Reported, Exported):
         return result
 
     def _document(self) -> Document:
-        chosen, unit, failures = self.settings["range"], self.settings.get("unit", ""), self.failures
-        answer = Answer(self.distribution, chosen["level"], False, False, unit, self.valuation)
-        count, table = len(self.by_triangle) - 1 - len(failures), headed(self.by_triangle, "Triangle")
+        own = "was" if self.settings["range"]["model"] == "calibrated" else "was not"
         caveats = [
             f"The total assumes a rank correlation of {self.correlation:g} between every two triangles, and so was "
-            f"not calibrated. Each triangle's own range {'was' if chosen['model'] == 'calibrated' else 'was not'}.",
-            *[f"The total leaves out the {len(failures)} triangles that have no result."] * bool(len(failures)),
+            f"not calibrated. Each triangle's own range {own}."
         ]
-        figures = answer.key_figures()
-        if "Present value" in table:
-            figures.append(KeyFigure("Present value", (table["Present value"].iloc[-1],), NOT_CALIBRATED))
-        formats, note = {"Loss ratio": PERCENT, "Warnings": Format()}, f"Low and high end the {answer.range_name}."
-        rows = Table("By triangle", "Reserve by triangle", table, answer.amounts, formats, note, [len(table) - 1])
-        closing = workings.closing(
-            self.warnings, [("file", self.source), *listed(self.settings), *self.versions.items()]
-        )
-        sections = [
-            Section("", [rows]),
-            Section("The range of the total", [answer.percentiles(chosen["percentiles"])]),
-            *(section._replace(detail=True) for section in closing),
-        ]
-        headline = answer.headline(f"The reserve of {count} triangles")
-        return Document(self.settings["title"], answer.subtitle, headline, caveats, figures, answer.amounts, sections)
+        more, failures = [], self.failures
+        if len(failures):
+            caveats.append(f"The total leaves out the {len(failures)} triangles that have no result.")
+            more.append(
+                Table("No result", "Triangles with no result", failures.rename_axis("Triangle").to_frame("Cause"))
+            )
+        subject = f"The reserve of {len(self.by_triangle) - 1 - len(failures)} triangles"
+        return document_of(self, "Triangle", subject, caveats, more=more)
 
 
-def _row(settings: Settings, inputs: Inputs | GlmbootError) -> _Row:
+def _row(settings: Settings, task: tuple[Inputs | GlmbootError, _LastTime | None]) -> _Row:
+    inputs, before = task
     try:
         if isinstance(inputs, GlmbootError):
             raise inputs
-        with quietly(), one_blas_thread():
-            estimates = Estimates(settings, inputs)
-            draws, discounted = on_one_core(lambda: (estimates.distribution, estimates.discounted))
+        with one_blas_thread():
+            return on_one_core(lambda: _reviewed_row(settings, inputs, before))
     except Exception as error:  # One triangle must not stop the others.
-        return _Row({}, None, [], f"{type(error).__name__}: {error}")
-    figures = findings.origin_table(inputs, estimates.reserves[SELECTED]).iloc[-1].to_dict()
-    figures |= {} if discounted is None else {"present_value": discounted.mean}
-    figures |= zip(("sd", "low", "high"), (draws.sd, *draws.interval(settings["range"]["level"])), strict=True)
-    notes = distinct([*inputs.notes, *estimates.notes, *(discounted or draws).warnings])
-    return _Row(figures | {"warnings": len(notes)}, draws.total, notes)
+        return _Row(None, [], f"{type(error).__name__}: {error}")
+
+
+def _reviewed_row(settings: Settings, inputs: Inputs, before: _LastTime | None) -> _Row:
+    last = None if before is None else reviewed(before.settings, before.inputs, alternatives=False)
+    review = reviewed(settings, inputs, last, alternatives=False)
+    notes, result = list(review.warnings), LineResult.of(review)
+    if before is not None and last is not None and abs(last.reserve - before.reserve) > 1e-6 * abs(before.reserve):
+        cause = f"The last review held {before.reserve:,.6g}, and this version of glmboot makes it {last.reserve:,.6g}"
+        notes.append(DataWarning(f"{cause}, from which it is rolled forward."))
+    total = ReserveDistribution.of(as_one_row(review.distribution.record, findings.TOTAL))
+    return _Row(result._replace(draws=total, figures=result.figures | {"warnings": len(notes)}), notes)
+
+
+def _last_time(last: PortfolioReview | None) -> dict[str, _LastTime]:
+    if last is None:
+        return {}
+    settings, reserves = Settings.kept(last.settings, last.source), last.by_triangle["reserve"].iloc[:-1].dropna()
+    return {str(name): _LastTime(settings, last._books[str(name)], reserve) for name, reserve in reserves.items()}  # noqa: SLF001
 
 
 def reviewed_each(
-    settings: Settings,
-    books: dict[str, Inputs | GlmbootError],
-    executor: ExecutorLike | None,
-    workers: int | None,
-    progress: bool,
+    settings: Settings, previous: object, executor: ExecutorLike | None, workers: int | None, progress: bool
 ) -> PortfolioReview:
-    rows = dict(
-        zip(books, run_all(partial(_row, settings), list(books.values()), executor, workers, progress), strict=True)
-    )
-    totals = {name: row.total for name, row in rows.items() if row.total is not None}
-    if not totals:
+    last, books = last_review(settings, previous, PortfolioReview), read_many(settings)
+    if settings["n_sims"] <= len(books):
+        cause = f"{settings['n_sims']:,} draws are too few to join {len(books):,} triangles."
+        raise (settings.place / "n_sims").error(cause, "Give more draws than there are triangles.")
+    before = _last_time(last)
+    tasks = [(inputs, before.get(name)) for name, inputs in books.items()]
+    rows = dict(zip(books, run_all(partial(_row, settings), tasks, executor, workers, progress), strict=True))
+    results = {name: row.result for name, row in rows.items() if row.result is not None}
+    if not results:
         name, row = next(iter(rows.items()))
-        raise InputError(f"No triangle has a result. The first, {name}: {row.failure}")
+        raise InputError(f"No triangle has a result. The first, {name}: {row.failure}", remedy="Mend that first.")
     read = {name: inputs for name, inputs in books.items() if isinstance(inputs, Inputs)}
-    correlation, draws = settings["portfolio"]["correlation"], _joined(totals, settings)
-    table = pd.DataFrame([row.figures for row in rows.values()], pd.Index(list(rows), name="triangle"))
-    total = table.loc[list(totals)].sum(skipna=False).to_dict()
-    total |= zip(("sd", "low", "high"), (draws.sd, *draws.interval(settings["range"]["level"])), strict=True)
-    table = findings.with_loss_ratio(
-        pd.concat([table, pd.DataFrame([total], [findings.TOTAL])]).rename_axis("triangle")
-    )
-    table["failure"] = [*(row.failure for row in rows.values()), ""]
-    notes = [led_by(name, note) for name, row in rows.items() for note in row.notes]
-    summed: list[GlmbootWarning] = []
-    if failed := [name for name in rows if name not in totals]:
+    summed = [] if last is None else notes_on_changed_lines(results, before)
+    if failed := [name for name in rows if name not in results]:
         cause = f"{len(failed)} of {len(rows)} triangles have no result, and are not in the total: {listing(failed)}."
         summed.append(UnestimatedWarning(cause, remedy="Each one's row gives its cause."))
-    dates = {findings.valuation_in_words(read[name].paid): name for name in totals}
+    dates = {findings.valuation_in_words(read[name].paid): name for name in results}
     if len(dates) > 1:
-        summed.append(DataWarning(f"The valuations differ: {listing(f'{x} at {day}' for day, x in dates.items())}."))
+        differing = listing(f"{name} at {day}" for day, name in dates.items())
+        summed.append(DataWarning(f"The valuations differ, so the total has no cash flows: {differing}."))
+    table, fields = total_of(results, settings["portfolio"]["correlation"], settings, summed)
+    table = pd.concat([table.iloc[:-1].reindex(list(rows)), table.iloc[-1:]]).rename_axis("triangle")
+    notes = [led_by(name, note) for name, row in rows.items() for note in row.notes]
     issue([*summed, *notes[:1]])
-    valuation = next(iter(dates)) if len(dates) == 1 else "their latest valuations"
-    versions, warnings = findings.versions(), (*summed, *notes)
     return PortfolioReview(
-        settings.place.file, settings.values, versions, valuation, table, draws, correlation, read, warnings
+        source=settings.place.file,
+        settings=settings.values,
+        versions=findings.versions(),
+        valuation=next(iter(dates)) if len(dates) == 1 else "their latest valuations",
+        previous_valuation=None if last is None else last.valuation,
+        by_triangle=table.assign(failure=[*(row.failure for row in rows.values()), ""]),
+        correlation=settings["portfolio"]["correlation"],
+        _books=read,
+        warnings=(*summed, *notes),
+        **fields,
     )
-
-
-def _joined(totals: dict[str, np.ndarray], settings: Settings) -> ReserveDistribution:
-    """The lines are numbered, since a triangle may have any name."""
-    correlation, columns = settings["portfolio"]["correlation"], list(totals.values())
-    if len(totals) > 1:
-        with (settings.place / "n_sims").blamed(), quietly():
-            joined = join_lines(list(map(ReserveDistribution, columns)), correlation, rng=settings["seed"])
-        columns = [line.total for line in joined.values()]
-    frame = pd.DataFrame(np.column_stack(columns), columns=list(totals))
-    return ReserveDistribution(frame, settings={"rank correlation between triangles": correlation})

@@ -34,7 +34,8 @@ class Draw(Displayed):
         The estimator's projection of the pseudo-triangle, and the increments drawn around it.
     implied : DataFrame or None
         Where the future is drawn given the past, the part of ``future_means`` that comes from the real triangle's
-        residuals about this draw's means. The future's uniforms are then those of what the past leaves open.
+        residuals about this draw's means, with the constant that centres the draws on the forecast. The future's
+        uniforms are then those of what the past leaves open.
     sides : dict of Draw, or None
         Where paid and incurred were drawn together, the steps of each, under "paid" and "incurred". The future here is
         their weighted one, and the past is the paid triangle's.

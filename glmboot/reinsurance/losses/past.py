@@ -98,7 +98,7 @@ class Past:
         self.exposure, self.method = exposure[used], sides[0].method
 
         def work(number: int) -> tuple[np.ndarray, np.ndarray, int]:
-            lines, redrawn = engine.batch(number, cells=False)
+            lines, redrawn = engine.batch(number)
             rng = np.random.Generator(engine.batches.generator(number).bit_generator.spawn(1)[0])
             patterns, errors = zip(
                 *(side.drawn(steps.past, rng) for side, steps in zip(sides, lines, strict=True)), strict=True

@@ -191,8 +191,9 @@ def _plan(fit: Fit, method: str, distribution: DistributionLike, correlation: An
         )
     if not fit.solution.means.two_way:
         raise InputError(
-            f"Under formula={fit.formula!r}, phi may hold the variation between origins, which would then count twice.",
-            remedy="Fit the default formula, and give any trend to bootstrap_year.",
+            f"With formula={fit.formula!r}, or weights or offsets by cell, phi may hold the variation between origins, "
+            "which would then count twice.",
+            remedy="Fit the default model, and give any trend to bootstrap_year.",
         )
     exposure = positive_exposure(fit.triangle, "A coming year", zero_without_claims=True)
     # This estimator has the engine redraw the pseudo-triangles whose pattern is degenerate. Its level is not used,

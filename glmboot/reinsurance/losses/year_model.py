@@ -12,6 +12,7 @@ from glmboot.correlation.cells import Groups
 from glmboot.reinsurance.losses.levels import Assumptions, Levels
 from glmboot.reinsurance.losses.past import Past
 from glmboot.simulation import Noise
+from glmboot.simulation.noise.copula import copula_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class YearModel:
         cells, batches, dates, fit = self.cells, self.batches, Groups(self.times), self.past.fit
         phi = fit.solution.column_phi[np.minimum(cells.column, len(fit.solution.column_phi) - 1), None]
         draw_levels = (self.levels if parameters else self.levels.as_known()).sampler()
-        patterns, operator = self.past.patterns, self.structure.operator(cells)
+        patterns, copula = self.past.patterns, copula_of(cells, [self.structure])
         if not parameters:
             patterns = np.broadcast_to(patterns.mean(axis=1, keepdims=True), patterns.shape)
 
@@ -43,8 +44,7 @@ class YearModel:
             rng, n = batches.generator(number), batches.length(number)
             ultimates = self.exposure / len(self.starts) * draw_levels(rng, n)
             means = ultimates[cells.row - cells.row[0]] * patterns[cells.column, batches.span(number)]
-            normals = operator.correlate(*(rng.standard_normal((len(part), n)) for part in (cells, operator.periods)))
-            return dates.sum(self.noise.cells(means, phi, fit.power, n, normals))
+            return dates.sum(self.noise.cells(means, phi, fit.power, n, copula.normals(rng, n)))
 
         return np.hstack(batches.map(work))
 

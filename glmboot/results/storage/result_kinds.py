@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from glmboot.correlation import AR1, Calendar, Cells, Exchangeable, Independence, Sum, Unstructured
+from glmboot.correlation import AR1, Calendar, Cells, Exchangeable, Independence, Sum, Toeplitz, Unstructured
 from glmboot.correlation.matrices import CellMatrix
 from glmboot.errors import InputError
 from glmboot.models.rho.estimate import RhoEstimate
@@ -60,6 +60,7 @@ for _name, _class in {
     "exchangeable": Exchangeable,
     "calendar": Calendar,
     "unstructured": Unstructured,
+    "toeplitz": Toeplitz,
     "cell matrix": CellMatrix,
     "sum of structures": Sum,
     "evidence": Evidence,

@@ -43,6 +43,7 @@ class LineOptions(TypedDict, total=False):
     process: bool | Mapping[Any, bool]
     uncertainty: Uncertainty | Mapping[Any, Uncertainty | None] | None
     conditional: bool | Mapping[Any, bool | None] | None
+    copula_df: float | None
 
 
 _OPTIONS = tuple(LineOptions.__annotations__)

@@ -1,0 +1,208 @@
+"""The total of several reviews, which a company and a portfolio both have."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from glmboot._core.equality import EqualByFields
+from glmboot._core.notes import listing
+from glmboot._core.quiet import collected
+from glmboot.display.export import Exported
+from glmboot.errors import DataWarning, GlmbootWarning, InputError, UnestimatedWarning
+from glmboot.reporting.findings import Findings, with_loss_ratio, with_total
+from glmboot.reporting.settings.file import Settings, discount_rate
+from glmboot.results import Portfolio, ReserveDistribution
+from glmboot.results.adjustments import discount_factors
+from glmboot.results.portfolio import allocation_of
+from glmboot.results.statistics import order_like
+from glmboot.results.storage import load
+from glmboot.simulation import join_lines
+
+_Kind = TypeVar("_Kind")
+ROLLED = ("actual_vs_expected", "actual_vs_expected_incurred", "changes")
+
+
+class LineResult(NamedTuple):
+    """What a total needs of a line's review. ``rolled`` holds the last row of each table of a roll forward."""
+
+    settings: dict[str, Any]
+    figures: dict[str, float]
+    draws: ReserveDistribution
+    present_values: np.ndarray | None
+    one_year_losses: np.ndarray | None
+    capital: pd.DataFrame | None
+    rolled: dict[str, pd.Series]
+
+    @classmethod
+    def of(cls, review: Findings) -> LineResult:
+        figures, draws = review.by_origin.iloc[-1].to_dict(), review.distribution
+        if review.present_value is not None:
+            figures["present_value"] = review.present_value
+        losses = None if review.one_year is None else -review.one_year.total
+        tables = {name: getattr(review, name) for name in ROLLED}
+        rolled = {name: table.iloc[-1] for name, table in tables.items() if table is not None}
+        return cls(review.settings, figures, draws, review.present_values, losses, review.capital, rolled)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Total(EqualByFields, Exported):
+    """The fields of a ``CompanyReview``, which documents them. A portfolio saved before some existed has None."""
+
+    source: str
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    valuation: str
+    distribution: ReserveDistribution
+    warnings: tuple[GlmbootWarning, ...]
+    present_values: np.ndarray | None = None
+    cash_flows: pd.DataFrame | None = None
+    payments: pd.DataFrame | None = None
+    diversification: pd.DataFrame | None = None
+    capital: pd.DataFrame | None = None
+    previous_valuation: str | None = None
+    actual_vs_expected: pd.DataFrame | None = None
+    actual_vs_expected_incurred: pd.DataFrame | None = None
+    changes: pd.DataFrame | None = None
+
+    @property
+    def reserve(self) -> float:
+        """The sum of the selected reserves, not discounted."""
+        return float(self.to_frame()["reserve"].iloc[-1])
+
+    @property
+    def present_value(self) -> float | None:
+        """The sum of the present values, if every line has a discount rate."""
+        table = self.to_frame()
+        return float(table["present_value"].iloc[-1]) if "present_value" in table else None
+
+    @property
+    def risk_adjustment(self) -> float:
+        """The total's chosen percentile less its mean: at present value if there is one."""
+        draws = self.distribution.total if self.present_values is None else self.present_values
+        return float(np.quantile(draws, self.settings["range"]["risk_percentile"]) - draws.mean())
+
+    @property
+    def margin(self) -> float | None:
+        """The cost-of-capital margin after diversification, if every line has a ``[capital]`` table."""
+        return None if self.capital is None else float(self.capital["margin"].iloc[-1])
+
+
+def total_of(
+    lines: Mapping[str, LineResult], correlation: Any, settings: Settings, notes: list[GlmbootWarning]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table by line, and the fields of a ``Total`` that come from the lines. Warnings are added to ``notes``.
+
+    One set of ranks joins the reserves, the present values and the one-year losses, so all have the same correlation.
+    """
+    joined = _joined(lines, correlation, settings["seed"], notes)
+
+    def in_step(part: str, lacking: str) -> pd.DataFrame | None:
+        draws = {name: getattr(line, part) for name, line in lines.items()}
+        if without := [name for name, each in draws.items() if each is None]:
+            if len(without) < len(lines):
+                notes.append(UnestimatedWarning(f"The total has no {lacking}, since {listing(without)} has none."))
+            return None
+        return pd.DataFrame({name: each[order_like(each, joined[name].total)] for name, each in draws.items()})
+
+    present, losses = in_step("present_values", "present value"), in_step("one_year_losses", "capital")
+    table = _by_line({name: line.figures for name, line in lines.items()})
+    if present is None:
+        table = table.drop(columns="present_value", errors="ignore")
+    chosen, total, draws = settings["range"], joined.combined, joined.by_line if present is None else present
+    spreads = [(each.sd, *each.interval(chosen["level"])) for each in (*joined.values(), total)]
+    table[["sd", "low", "high"]] = spreads
+    fields = {
+        "distribution": total,
+        "present_values": None if present is None else present.to_numpy().sum(axis=1),
+        "diversification": allocation_of(draws - draws.mean(), chosen["risk_percentile"]),
+        "capital": None if losses is None else _capital(lines, losses, notes),
+    }
+    return with_loss_ratio(table), fields | _cash_flows(lines, total, present is not None) | _rolled(lines)
+
+
+def _by_line(rows: Mapping[str, Any]) -> pd.DataFrame:
+    """The line with the most columns sets their order."""
+    columns = dict.fromkeys(name for row in sorted(rows.values(), key=len, reverse=True) for name in dict(row))
+    return with_total(pd.DataFrame(list(map(dict, rows.values())), pd.Index(list(rows), name="line"), list(columns)))
+
+
+def _joined(lines: Mapping[str, LineResult], correlation: Any, seed: int, notes: list[GlmbootWarning]) -> Portfolio:
+    """The lines are joined by number, since a portfolio's triangles may have any name."""
+    draws = [line.draws for line in lines.values()]
+    if len(draws) > 1:
+        with collected() as heard:
+            draws = list(join_lines(draws, correlation, rng=seed).values())
+        notes += heard
+    return Portfolio(dict(zip(lines, draws, strict=True)), "rank", ())
+
+
+def _cash_flows(lines: Mapping[str, LineResult], total: ReserveDistribution, discounted: bool) -> dict[str, Any]:
+    if (source := total.record.source) is None:
+        return {}
+    layout, means = source.layout, source.collect().mean(axis=1)
+    row, period, (years, _) = layout.cells.row, layout.cells.by_calendar, layout.payment_times()
+    payments, present = np.zeros((len(lines), len(layout.periods))), means.copy()
+    np.add.at(payments, (row, period.index), means)
+    for position, line in enumerate(lines.values()):
+        present[row == position] *= discount_factors(discount_rate(line.settings), years[row == position])
+    flows = pd.DataFrame({"payments": period.sum(means)}, layout.periods)
+    if discounted:
+        flows["present_value"] = period.sum(present)
+    by_line = pd.DataFrame(payments, layout.origins, layout.periods.astype(object)).assign(total=payments.sum(axis=1))
+    return {"cash_flows": with_total(flows), "payments": with_total(by_line)}
+
+
+def _capital(lines: Mapping[str, LineResult], losses: pd.DataFrame, notes: list[GlmbootWarning]) -> pd.DataFrame | None:
+    """Each line's share of the total's capital runs off with that line's reserve, so its margin scales with it."""
+    levels = {name: line.settings["capital"]["level"] for name, line in lines.items()}
+    if len(set(levels.values())) > 1:
+        cause = f"The total has no capital, since its level differs: {listing(map(str, levels.items()))}."
+        notes.append(UnestimatedWarning(cause, remedy="Give one level, under [capital] in the company's file."))
+        return None
+    table = allocation_of(losses, max(levels.values())).iloc[:-1]
+    alone = np.array([0.0 if x.capital is None else x.capital["present_value"].iloc[-1] for x in lines.values()])
+    margin = alone * (table["diversified"] / table["alone"].where(table["alone"] > 0)).fillna(0.0)
+    return with_total(table.assign(margin_alone=alone, margin_diversification=alone - margin, margin=margin))
+
+
+def _rolled(lines: Mapping[str, LineResult]) -> dict[str, pd.DataFrame]:
+    """A line that was not reviewed last time has no forecast, and the whole of its ultimate is new."""
+    tables = {}
+    for part in ROLLED:
+        if rows := {name: line.rolled[part] for name, line in lines.items() if part in line.rolled}:
+            if part == "changes":
+                nothing = dict.fromkeys(next(iter(rows.values())).index, 0.0)
+                new = {
+                    x: nothing | dict.fromkeys(("new_origins", "ultimate"), lines[x].figures["ultimate"]) for x in lines
+                }
+                rows = new | rows
+            tables[part] = _by_line(rows).fillna(0.0) if part == "changes" else _by_line(rows)
+            if "percentile" in tables[part]:
+                tables[part].iloc[-1, tables[part].columns.get_loc("percentile")] = np.nan
+    return tables
+
+
+def notes_on_changed_lines(now: Mapping[str, object], before: Mapping[str, object]) -> list[GlmbootWarning]:
+    notes: list[GlmbootWarning] = []
+    if gone := [name for name in before if name not in now]:
+        cause = f"{listing(gone)} is only in the last review, and is not rolled forward."
+        notes.append(DataWarning(cause, remedy="If it was renamed, give it its old name."))
+    if new := [name for name in now if name not in before]:
+        notes.append(DataWarning(f"{listing(new)} is not in the last review, so all its ultimate counts as new."))
+    return notes
+
+
+def last_review(settings: Settings, previous: Any, kind: type[_Kind]) -> _Kind | None:
+    """The review to roll forward from: the argument, which may be a path, or else the one that the settings name."""
+    if previous is None and "previous" in settings:
+        with (settings.place / "previous").blamed():
+            return load(settings.path(settings["previous"]), kind)
+    if isinstance(previous, (Total, Findings)) and not isinstance(previous, kind):
+        cause = f"previous is a {type(previous).__name__}, and these settings give a {kind.__name__}."
+        raise InputError(cause, remedy="Give the last review of the same business.", argument="previous")
+    return previous if previous is None or isinstance(previous, kind) else load(previous, kind)
