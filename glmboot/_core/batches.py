@@ -21,6 +21,8 @@ _ELEMENTS, _MOST_ELEMENTS = 200_000, 1_000_000
 _FEWEST_DRAWS, _ENOUGH_DRAWS, _MOST_DRAWS = 16, 400, 4096
 # By default the threads together hold no more than this, which keeps the working memory under 200 MB.
 _MOST_DEFAULT_WORKERS, _ELEMENTS_IN_ALL_THREADS = 8, 3_000_000
+# NumPy copies rows that are shorter than its buffer into it, which doubles the time to scale each row by a number.
+_BUFFER = 384
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,11 @@ class Batches:
 
         def guarded(number: int) -> Result:
             with np.errstate(all="ignore"):
-                return work(number)
+                previous = np.setbufsize(_BUFFER)
+                try:
+                    return work(number)
+                finally:
+                    np.setbufsize(previous)
 
         keep_freed_memory()
         numbers = range(-(-self.n_sims // self.size))

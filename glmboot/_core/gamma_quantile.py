@@ -51,11 +51,11 @@ def gamma_from_normals(normals: np.ndarray, shape: np.ndarray) -> np.ndarray:
     down *= _STEPS_PER_LOG
     across += _FURTHEST
     across *= _STEPS_PER_SD
-    off_table = None
-    if normals.size and (down.min() < 0 or down.max() > _ROWS or across.min() < 0 or across.max() > _COLUMNS):
-        off_table = ((down < 0) | (down > _ROWS) | (across < 0) | (across > _COLUMNS)) & (shape > 0)
-        np.clip(down, 0, _ROWS, out=down)
-        np.clip(across, 0, _COLUMNS, out=across)
+    off_table = []
+    for place, last in ((down, _ROWS), (across, _COLUMNS)):
+        if place.size and (place.min() < 0 or place.max() > last):
+            off_table.append((place < 0) | (place > last))
+            np.clip(place, 0, last, out=place)
     row, square = np.floor(down), np.floor(across)
     down -= row
     across -= square
@@ -68,10 +68,12 @@ def gamma_from_normals(normals: np.ndarray, shape: np.ndarray) -> np.ndarray:
     across *= found[..., 1]
     across += found[..., 0]
     across += slope
-    ratio = np.maximum(across, -1, out=across).astype(float)
+    ratio = np.clip(across, -1, np.inf, out=across).astype(float)
     ratio += 1
-    if off_table is not None and off_table.any():
-        ratio[off_table] = _cube_root_ratio(normals[off_table], np.broadcast_to(shape, normals.shape)[off_table])
+    for mask in off_table:
+        at = np.flatnonzero(np.broadcast_to(mask & (shape > 0), normals.shape))
+        if len(at):
+            ratio.flat[at] = _cube_root_ratio(normals.flat[at], np.broadcast_to(shape, normals.shape).flat[at])
     variates = ratio * ratio
     variates *= ratio
     variates *= shape

@@ -18,7 +18,11 @@ def seed_sequence(rng: Any) -> np.random.SeedSequence:
         return np.random.SeedSequence(int.from_bytes(rng.bytes(16), "little"))
     if rng is None or (isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0):
         return np.random.SeedSequence(None if rng is None else int(rng))
-    raise InputError(f"rng={rng!r} is not valid. Give a whole number from 0, a SeedSequence or a NumPy Generator.")
+    raise InputError(
+        f"rng={rng!r} is not valid.",
+        remedy="Give a whole number from 0, a SeedSequence or a NumPy Generator.",
+        argument="rng",
+    )
 
 
 def describe_seed(seed: np.random.SeedSequence) -> str:

@@ -51,20 +51,20 @@ def for_each_origin(name: str, values: Any, triangle: Triangle) -> np.ndarray:
     return np.array(by_origin(name, values, triangle.origins), dtype=float)[:, None]
 
 
-def by_factor(name: str, values: Any, triangle: Triangle, default: object = None) -> list[Any]:
+def by_factor(name: str, values: Any, triangle: Triangle) -> list[Any]:
     """Frozen values as a list, with one for each factor. A dict names the periods that the factors start from."""
-    starts = triangle.developments[:-1]
+    n_factors = triangle.shape[1] - 1
     if isinstance(values, dict):
-        given = {position_of(label, starts, name): value for label, value in values.items()}
-        return [given.get(link, default) for link in range(len(starts))]
-    if isinstance(values, tuple) and len(values) != len(starts):
+        given = {position_of(label, triangle.developments[:-1], name): value for label, value in values.items()}
+        return [given.get(link) for link in range(n_factors)]
+    if isinstance(values, tuple) and len(values) != n_factors:
+        remedy = "Give one for each, or a dict by development period."
         raise InputError(
-            f"{name} has {len(values)} values, and the triangle has {len(starts)} factors.",
-            remedy="Give one for each, or a dict by development period."
-            + " A tail goes in tail=." * (name == "factors"),
+            f"{name} has {len(values)} values, and the triangle has {n_factors} factors.",
+            remedy=f"{remedy} A tail goes in tail=." if name == "factors" else remedy,
             argument=name,
         )
-    return list(values) if isinstance(values, tuple) else [values] * len(starts)
+    return list(values) if isinstance(values, tuple) else [values] * n_factors
 
 
 def frozen_pairs(name: str, pairs: Any) -> tuple[tuple[Label, Label], ...]:

@@ -24,7 +24,11 @@ SMALLEST_DIVISOR = 0.1
 
 def collapsed(divisors: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """Mask of the triangles in which a divisor is under a tenth of its fitted value. Those fitted at 0 pass."""
-    return (divisors * np.sign(fitted) < SMALLEST_DIVISOR * np.abs(fitted)).any(axis=0)
+    least = SMALLEST_DIVISOR * fitted
+    low = divisors < np.where(fitted > 0, least, -np.inf)
+    if (fitted < 0).any():
+        low |= divisors > np.where(fitted < 0, least, np.inf)
+    return low.any(axis=0)
 
 
 def _brief(value: Any) -> str:
@@ -102,9 +106,14 @@ def notes_that_apply(setting: Setting, means: np.ndarray, notes: Iterable[Glmboo
     """A fit's warnings, less those that it reserves nothing for an origin or period to which ``means`` give some."""
     empty, reserved = setting.means.empty, np.zeros((setting.triangle.shape[0], setting.n_columns), dtype=bool)
     reserved[setting.future.row, setting.future.column] = means[:, 0] != 0
-    said = {str(note) for note in notes_on_empty(empty)}
     still_empty = notes_on_empty([level for level in empty if not level.cells.pick(reserved).any()])
-    return [*still_empty, *(note for note in notes if str(note) not in said)]
+    return [*still_empty, *without(notes, notes_on_empty(empty))]
+
+
+def without(notes: Iterable[GlmbootWarning], known: Iterable[GlmbootWarning]) -> list[GlmbootWarning]:
+    """The warnings that do not equal a known one."""
+    given = {note.args for note in known}
+    return [note for note in notes if note.args not in given]
 
 
 def notes_on_size(setting: Setting, means: np.ndarray) -> list[GlmbootWarning]:
@@ -116,8 +125,9 @@ def notes_on_size(setting: Setting, means: np.ndarray) -> list[GlmbootWarning]:
         return []
     return [
         AssumptionWarning(
-            f"The estimator's reserve, {reserve:,.0f}, is more than all the triangle's own ultimates. Check that "
-            "ratios, trends and factors are fractions (0.75, not 75), and that exposure is in the right unit."
+            f"The estimator's reserve, {reserve:,.0f}, is more than all the triangle's own ultimates.",
+            remedy="Check that ratios, trends and factors are fractions (0.75, not 75), and that exposure is in the "
+            "right unit.",
         )
     ]
 
@@ -127,8 +137,8 @@ def point_estimate(project: Projector, amounts: np.ndarray) -> np.ndarray:
         means, _ = project(amounts, None)
     if not np.isfinite(means).all():
         raise FitError(
-            "The estimator gives no finite reserve for this triangle, as when it divides by a total of zero. "
-            "Average over more diagonals, or select the factors."
+            "The estimator gives no finite reserve for this triangle, as when it divides by a total of zero.",
+            remedy="Average over more diagonals, or select the factors.",
         )
     return means
 

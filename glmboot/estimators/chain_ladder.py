@@ -141,7 +141,8 @@ class ChainLadderProjector:
     def factored(self, amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, ...]:
         """The ultimates by origin, the pattern by column, and a mask of the degenerate triangles."""
         found = self._develop(amounts, rng)
-        ultimates = np.divide(found.latest, found.developed, out=np.zeros_like(found.latest), where=found.latest != 0)
+        ultimates = found.latest / found.developed
+        np.putmask(ultimates, found.latest == 0, 0.0)
         return ultimates, found.pattern, found.degenerate
 
     def __call__(self, amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:

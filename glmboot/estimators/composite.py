@@ -95,8 +95,8 @@ class Function(Estimator):
                 return means
             if not isinstance(result, (Mapping, pd.Series, np.ndarray, list, tuple, Real)):
                 raise InputError(
-                    f"The {self!r} returned a {type(result).__name__}. Return reserves by origin, or a Triangle "
-                    "that fills the whole square."
+                    f"The {self!r} returned a {type(result).__name__}.",
+                    remedy="Return reserves by origin, or a Triangle that fills the whole square.",
                 )
             reserves = for_each_origin(
                 f"The result of the {self!r}", np.atleast_1d(result) if np.isscalar(result) else result, triangle
@@ -105,7 +105,8 @@ class Function(Estimator):
             if (stray := finished & (np.abs(reserves) > 1e-9 * np.abs(reserves).sum())).any():
                 raise InputError(
                     f"The {self!r} gives a reserve for origin {listing(triangle.origins[stray])}, which has no future "
-                    "cell. Return reserves, not ultimates; a tail needs ChainLadder(tail=...)."
+                    "cell.",
+                    remedy="Return reserves, not ultimates; a tail needs ChainLadder(tail=...).",
                 )
             setting.fixed_timing = True
             return reserves[future.row] * timing
@@ -154,11 +155,11 @@ class Blend(Estimator):
         estimators = tuple(map(as_estimator, as_tuple("estimators", self.estimators, "[ChainLadder(), CapeCod()]")))
         weights = tuple(frozen_values("weights", each) for each in as_tuple("weights", self.weights, "[0.5, 0.5]"))
         if not estimators or len(weights) != len(estimators):
-            raise InputError(f"There are {len(weights)} weights for {len(estimators)} estimators. Give one for each.")
-        object.__setattr__(self, "estimators", estimators)
-        object.__setattr__(self, "weights", weights)
-        object.__setattr__(self, "solves_gee", any(each.solves_gee for each in estimators))
-        object.__setattr__(self, "thread_safe", all(each.thread_safe for each in estimators))
+            cause = f"There are {len(weights)} weights for {len(estimators)} estimators."
+            raise InputError(cause, remedy="Give one for each.", argument="weights")
+        vars(self).update(estimators=estimators, weights=weights)
+        vars(self)["solves_gee"] = any(each.solves_gee for each in estimators)
+        vars(self)["thread_safe"] = all(each.thread_safe for each in estimators)
 
     def tail_periods(self, triangle: Triangle) -> int:
         return max(as_estimator(each).tail_periods(triangle) for each in self.estimators)
@@ -170,7 +171,8 @@ class Blend(Estimator):
     def prepare(self, setting: Setting) -> Projector:
         weights = np.array([for_each_origin("weights", each, setting.triangle) for each in self.weights])
         if (wrong := np.abs(weights.sum(axis=0)[:, 0] - 1) > 1e-9).any():
-            raise InputError(f"The weights of origin {listing(setting.triangle.origins[wrong])} must add up to 1.")
+            cause = f"The weights of origin {listing(setting.triangle.origins[wrong])} must add up to 1."
+            raise InputError(cause, remedy="Divide each by their total.", argument="weights")
         parts = [as_estimator(each).prepare(setting) for each in self.estimators]
 
         def project(amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
@@ -186,6 +188,7 @@ def as_estimator(estimator: EstimatorLike) -> Estimator:
     if callable(estimator) and not isinstance(estimator, type):
         return Function(estimator)
     raise InputError(
-        f"estimator={estimator!r} is not valid. Give one such as ChainLadder(), CapeCod() or Refit(), with its "
-        "brackets, or a function from a triangle to reserves by origin."
+        f"estimator={estimator!r} is not valid.",
+        remedy="Give one such as ChainLadder(), CapeCod() or Refit(), with its brackets, or a function from a triangle "
+        "to reserves by origin.",
     )

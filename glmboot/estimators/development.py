@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +17,9 @@ from glmboot.estimators.setting import Setting
 from glmboot.estimators.tail import Tail
 from glmboot.triangles import Triangle
 from glmboot.triangles.link_ratios import trimmed
+
+# Beyond about 13 by 13, adding up column by column takes less time than the product.
+_LARGEST_MATRIX = 3_500
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,7 @@ class _Average:
 
     def __init__(self, choice: Choice, rows: np.ndarray, unknown: np.ndarray, filled: np.ndarray) -> None:
         """``unknown`` masks the ratios that the data does not give, and ``filled`` those that the fit stands in for."""
-        self.choice, newer = choice, np.argsort(np.argsort(-rows))
+        self.choice, newer = choice, (-rows).argsort().argsort()
         counted = (newer < (choice.latest or len(rows))) & ~choice.dropped[rows]
         self.emptied = not counted.any()
         # A filled ratio is the fit's own factor. Beside real ratios it would dilute their ranks or their simple mean.
@@ -139,7 +144,8 @@ class Developer:
 
     def _labels(self, links: list[bool]) -> str:
         """The averaged factors among these, by the period that they start from. Empty if there are none."""
-        return listing(self._setting.triangle.developments[:-1][self._averaged & np.array(links, dtype=bool)])
+        chosen = self._averaged & np.array(links, dtype=bool)
+        return listing(self._setting.triangle.developments[:-1][chosen]) if chosen.any() else ""
 
     def _check_choices(self) -> None:
         for link in np.flatnonzero(self._selected < 1):
@@ -177,7 +183,7 @@ class Developer:
     def _completed(self, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._setting.complete(amounts) if self.needs_fit else (amounts, np.zeros(amounts.shape[1], dtype=bool))
 
-    def _sums(self, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _sums_by_column(self, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each origin's total, each factor's two sums, and a mask of the triangles that have an unsound ratio."""
         starts, n = self._starts, amounts.shape[1]
         cumulative, before, added = np.zeros((len(self._rank), n)), *np.empty((2, len(self._averages), n))
@@ -189,8 +195,23 @@ class Developer:
             so_far += column
         return cumulative[self._rank], before, added, degenerate
 
+    @cached_property
+    def _summing(self) -> np.ndarray | None:
+        """Without single ratios the sums are linear in the cells, and this matrix gives them all at once."""
+        n_cells, n_sums = len(self._setting.past), len(self._rank) + 2 * len(self._averages)
+        if n_cells * n_sums > _LARGEST_MATRIX or any(each.choice.by_ratio for each in self._averages):
+            return None
+        return np.vstack(self._sums_by_column(np.eye(n_cells))[:3])
+
+    def _sums(self, amounts: np.ndarray) -> Sequence[np.ndarray]:
+        if self._summing is None:
+            return self._sums_by_column(amounts)
+        sums, start, middle = self._summing @ amounts, len(self._rank), len(self._rank) + len(self._averages)
+        return sums[:start], sums[start:middle], sums[middle:], np.zeros(amounts.shape[1], dtype=bool)
+
     def _reciprocal_factors(self, before: np.ndarray, added: np.ndarray) -> np.ndarray:
-        ratios = np.divide(before, before + added, out=np.ones_like(before), where=np.abs(added) > self._rounding)
+        ratios = before / (before + added)
+        np.putmask(ratios, np.abs(added) <= self._rounding, 1.0)
         chosen = ~np.isnan(self._selected)
         ratios[chosen] = 1 / self._selected[chosen, None]
         return ratios

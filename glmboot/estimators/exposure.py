@@ -38,9 +38,8 @@ class _ExposureMethod(Estimator):
 
     def _check_pattern(self) -> None:
         if not isinstance(self.pattern, ChainLadder):
-            raise InputError(
-                f"pattern={self.pattern!r} is not valid. Give a ChainLadder, such as ChainLadder(latest=5)."
-            )
+            cause = f"pattern={self.pattern!r} is not valid."
+            raise InputError(cause, remedy="Give a ChainLadder, such as ChainLadder(latest=5).", argument="pattern")
 
     def tail_periods(self, triangle: Triangle) -> int:
         return self.pattern.tail_periods(triangle)
@@ -103,7 +102,8 @@ class BornhuetterFerguson(_ExposureMethod):
         if not hasattr(self.loss_ratio, "rvs"):
             object.__setattr__(self, "loss_ratio", frozen_values("loss_ratio", self.loss_ratio))
         elif self.cv or not hasattr(self.loss_ratio, "dist"):
-            raise InputError("Give loss_ratio as a frozen distribution, or as a number with cv.")
+            cause = "cv is given beside a distribution." if self.cv else "The distribution has no parameters yet."
+            raise InputError(cause, remedy="Give loss_ratio as a frozen distribution, or as a number with cv.")
         else:
             check_number("the mean of loss_ratio", self._mean, 0, ends="(]")
 
@@ -120,7 +120,8 @@ class BornhuetterFerguson(_ExposureMethod):
             setting.notes.append(
                 AssumptionWarning(
                     f"Exposure times the loss ratio totals {expected.sum():,.6g}, far below the amounts to date, "
-                    f"{to_date:,.0f}. Check that the exposure is in the unit of the amounts."
+                    f"{to_date:,.0f}.",
+                    remedy="Check that the exposure is in the unit of the amounts.",
                 )
             )
 
@@ -176,8 +177,8 @@ class CapeCod(_ExposureMethod):
         triangle = setting.triangle
         steps, years = triangle.origin_periods / origin_step(triangle), origin_years(triangle)
         if self.trend and triangle.periods_per_year is None:
-            message = "The labels do not say how long an origin is, so the trend takes it as a year. Give origin_grain."
-            setting.notes.append(AssumptionWarning(message))
+            message = "The labels do not say how long an origin is, so the trend takes it as a year."
+            setting.notes.append(AssumptionWarning(message, remedy="Give origin_grain."))
         trended = (1 + self.trend) ** (years[-1] - years)[:, None]
         exposure = self._exposure(triangle) * for_each_origin("on_level", self.on_level, triangle)
         weights = self.decay ** np.abs(steps[:, None] - steps)

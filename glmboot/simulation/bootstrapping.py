@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 from glmboot._core.checks import check_count
@@ -10,7 +9,8 @@ from glmboot._core.notes import issue, merged
 from glmboot._core.seeds import seed_sequence
 from glmboot._core.types import Seed
 from glmboot.correlation import CorrelationLike
-from glmboot.errors import GlmbootError, GlmbootWarning, InputError
+from glmboot.errors import GlmbootError, InputError
+from glmboot.estimators.base import without
 from glmboot.estimators.composite import EstimatorLike
 from glmboot.models import Fit
 from glmboot.results.distribution import ReserveDistribution
@@ -120,9 +120,9 @@ def bootstrap(
         copula_df=copula_df,
     )
     plan = planned(fit, estimator=estimator)
-    issued = list(fit.warnings)
     if incurred is None:
         (result,) = distributions_of(Engine([plan], n_sims, seed, workers))
+        issue(without(result.warnings, fit.warnings))
     elif isinstance(incurred, Incurred):
         try:
             other = planned(incurred.fit, estimator=incurred.estimator)
@@ -130,19 +130,10 @@ def bootstrap(
             raise type(error)(f"For the incurred triangle: {error.cause}", remedy=error.remedy) from error
         pair, share = Pair((plan, other), n_sims, seed, workers, incurred.between), incurred.paid_share
         result = pair.weighted(incurred.weights, pair.observed_share() if isinstance(share, str) else share)
-        issued = merged(
-            {
-                "paid": _among(pair.paid.warnings, fit.warnings),
-                "incurred": _among(pair.incurred.warnings, incurred.fit.warnings),
-            }
-        )
+        sides = {"paid": pair.paid.warnings, "incurred": pair.incurred.warnings}
+        new = {name: without(sides[name], own.warnings) for name, own in (("paid", fit), ("incurred", incurred.fit))}
+        issue([*without(result.warnings, merged(sides)), *merged(new)])
     else:
         cause = f"incurred is a {type(incurred).__name__}."
         raise InputError(cause, remedy="Write incurred=Incurred(fit_glm(triangle), weight).", argument="incurred")
-    repeated = _among(result.warnings, issued)
-    issue(note for note in result.warnings if note not in repeated)
     return result
-
-
-def _among(notes: Sequence[GlmbootWarning], others: Sequence[GlmbootWarning]) -> list[GlmbootWarning]:
-    return [note for note in notes if any(note.args == other.args for other in others)]

@@ -63,7 +63,7 @@ class Linearisation:
         self.observing = _quickest(sparse.csr_array(by_past_cell, (sums.shape[0], len(setting.past))))
         scale = np.sqrt(means.phi_of_observations(column_phi))[:, None]
         self.per_scale = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
-        phi = column_phi[np.minimum(future.column, width - 1), None]
+        phi = means.phi_of(future, column_phi)[:, None]
         self.future_scale = np.sqrt(phi * np.abs(centre) ** means.specification.power)
 
     def errors(self, deviations: np.ndarray) -> np.ndarray:

@@ -48,6 +48,7 @@ def inspect_draw(draws: LineDraws, number: int) -> Draw:
     if steps.normals:
         uniforms = special.ndtr(reduce(pd.DataFrame.fillna, map(frame, (setting.past, setting.future), steps.normals)))
     spread = np.where(setting.expected != 0, np.abs(setting.expected) ** (fit.power / 2), np.nan)
+    spread /= np.sqrt(setting.means.weights_of(setting.past))[:, None]
     used, structure = setting.used, sampler.parameters.candidates[candidate]
     return Draw(
         number,

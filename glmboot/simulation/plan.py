@@ -42,8 +42,8 @@ class Plan:
         return self.uncertainty in ("rho", "both")
 
     def phi_of(self, cells: Cells) -> np.ndarray:
-        column_phi = self.fit.solution.column_phi
-        return column_phi[np.minimum(cells.column, len(column_phi) - 1), None]
+        """Each cell's variance over ``abs(mean) ** power``, as a column."""
+        return self.fit.solution.phi_of(cells)[:, None]
 
     @property
     def applied_estimator(self) -> Estimator:

@@ -83,11 +83,10 @@ class ChainLadderSampler(GammaSumSampler):
 
     def _sizes(self, projection: Projection) -> np.ndarray:
         assert isinstance(projection, _FactoredProjection)
-        net = self._to_come @ projection.pattern
-        net *= projection.ultimates
-        gross = self._to_come @ np.abs(projection.pattern)
-        gross *= np.abs(projection.ultimates)
-        return np.array([gross + net, gross - net]) / 2
+        ultimates, parts = projection.ultimates, np.array([projection.pattern, -projection.pattern])
+        sizes = self._to_come @ parts.clip(0.0, np.inf, out=parts)
+        sizes *= np.abs(ultimates)
+        return sizes if ultimates.min() >= 0 else np.where(ultimates < 0, sizes[::-1], sizes)
 
 
 @dataclass(eq=False)

@@ -85,6 +85,7 @@ def simulate_triangles(
             argument="power",
         )
     cells, noise = Cells.of(template), as_noise(distribution)
+    cell_phi = means.solution.means.phi_of(cells, column_phi) if isinstance(means, Fit) else column_phi[cells.column]
     structure = as_structure(default_correlation if correlation is None else correlation, template)
     copula = copula_of(cells, [structure])
     copula_df = None if copula_df is None else check_number("copula_df", copula_df, 1)
@@ -96,7 +97,7 @@ def simulate_triangles(
         normals = copula.normals(rng, size)
         if copula_df is not None:
             normals = t_scores(normals, t_scales(rng.random(size), copula_df), copula_df)
-        amounts = noise.cells(square.reshape(-1, 1), column_phi[cells.column, None], power, size, normals)
+        amounts = noise.cells(square.reshape(-1, 1), cell_phi[:, None], power, size, normals)
         return [template.with_values(each.reshape(template.shape), cumulative=False) for each in amounts.T]
 
     return [square for batch in batches.map(work) for square in batch]

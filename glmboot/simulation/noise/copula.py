@@ -50,7 +50,7 @@ class Copula:
         if shared is not None:
             normals, by_period = shared.by_cell, shared.by_period[self._periods]
         else:
-            normals, by_period = np.split(rng.standard_normal((self._size + len(self._periods), n)), [self._size])
+            normals, by_period = rng.standard_normal((self._size, n)), rng.standard_normal((len(self._periods), n))
         return by_candidate(
             candidate, lambda number, draws: self._operators[number].correlate(normals[:, draws], by_period[:, draws])
         )

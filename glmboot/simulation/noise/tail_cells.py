@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmboot.correlation import Cells, Operator, Structure
-from glmboot.correlation.operators import IDENTITY
-from glmboot.errors import AssumptionWarning, InputError
+from glmboot.correlation.operators import IDENTITY, NotDefiniteError
+from glmboot.errors import AssumptionWarning
 from glmboot.estimators import Setting
 
 
@@ -62,7 +62,7 @@ def reaching_the_tail(structures: Sequence[Structure], setting: Setting, conditi
     for at, structure in enumerate(structures):
         try:
             structure.operator(cells)
-        except InputError:
+        except NotDefiniteError:
             reaching[at] = IndependentTail(structure, width)
     if any(isinstance(each, IndependentTail) for each in reaching):
         which = repr(structures[0]) if isinstance(reaching[0], IndependentTail) else "Some of the drawn values of rho"
