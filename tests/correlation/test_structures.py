@@ -23,6 +23,10 @@ CASES = [
     (gb.Calendar(0.3, decay=0.0), oracles.calendar(0.3, 0.0)),
     (gb.Unstructured(0.5**LAGS), oracles.ar1(0.5)),
     (
+        gb.Toeplitz(2, [0.3, -0.1]),
+        lambda i, j: np.equal.outer(i, i) * np.array([1, 0.3, -0.1, *[0] * 9])[np.abs(np.subtract.outer(j, j))],
+    ),
+    (
         gb.AR1(0.5) + gb.Calendar(0.4, decay=0.9),
         lambda i, j: 0.4 * 0.9 ** np.abs(np.subtract.outer(i + j, i + j)) + 0.6 * oracles.ar1(0.5)(i, j),
     ),

@@ -29,6 +29,23 @@ class FittedRule(NamedTuple):
     notes: list[GlmbootWarning]
 
 
+def _distance(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.abs(first - second).sum())
+
+
+class Autoregressive(rules.Autoregressive):
+    """Statsmodels' own, mended: its default distance cannot be pickled, and its solver fails on a rho of integer 0."""
+
+    def __init__(self, given: rules.Autoregressive) -> None:
+        vars(self).update(vars(given))
+        if given.dist_func.__module__ == rules.__name__:
+            self.dist_func = _distance
+
+    def update(self, params: np.ndarray) -> None:
+        super().update(params)
+        self.dep_params: float = float(self.dep_params)
+
+
 def fit_rule(means: Means, given: Any) -> FittedRule:
     """Run statsmodels' GEE from its GLM, with origins as clusters, and let it update the rule as it goes."""
     name, notes = f"Statsmodels' {type(given).__name__}", list[GlmbootWarning]()
@@ -38,15 +55,12 @@ def fit_rule(means: Means, given: Any) -> FittedRule:
         cause = f"{obstacle} So {name} was estimated on the model as restated about glmboot's own GLM."
         notes.append(AssumptionWarning(cause, remedy=_REMEDY))
     rule, arguments = copy.deepcopy(given), model_arguments(means, restated=bool(obstacle))
-    if getattr(getattr(rule, "dist_func", None), "__module__", None) == rules.__name__:
-        # Statsmodels' default is a local function, which would keep the fit from being pickled.
-        rule.dist_func = _distance
+    if type(rule) is rules.Autoregressive:
+        rule = Autoregressive(rule)
     try:
         with guarded():
             start = run_glm(means, arguments, means.coefficients if obstacle else None).params
-            # Autoregressive fails on whole-number times, and Unstructured on any others.
-            time = means.cells.development.astype(float if isinstance(rule, rules.Autoregressive) else int)
-            model = GEE(**arguments, groups=means.cells.row, time=time, cov_struct=rule)
+            model = GEE(**arguments, groups=means.cells.row, time=means.cells.development, cov_struct=rule)
             tolerance = 1e-9 * score_sizes(model, start, means.specification.power).max()
             found = model.fit(MOST_ITERATIONS, tolerance, start, scale="X2")
             blocks = [_correlation(rule, mean, at) for at, (mean, _) in enumerate(model.cached_means)]
@@ -73,10 +87,6 @@ def fit_rule(means: Means, given: Any) -> FittedRule:
     return FittedRule(rule, structure, notes)
 
 
-def _distance(first: np.ndarray, second: np.ndarray) -> float:
-    return float(np.abs(first - second).sum())
-
-
 def _correlation(rule: Any, means: np.ndarray, cluster: int) -> np.ndarray:
     matrix = np.asarray(rule.covariance_matrix(means, cluster)[0], dtype=float)
     return matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
@@ -86,7 +96,7 @@ def _as_structure(rule: Any, blocks: list[np.ndarray], origins: list[Cells], n_d
     """The rule's own kind of structure, or else its matrix between development periods, from the longest origins."""
     if type(rule) is rules.Independence:
         return Independence()
-    if type(rule) is rules.Autoregressive:
+    if type(rule) is Autoregressive:
         return AR1(float(rule.dep_params))
     if type(rule) is rules.Exchangeable:
         return Exchangeable(float(rule.dep_params))

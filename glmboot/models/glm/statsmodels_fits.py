@@ -122,7 +122,7 @@ def model_arguments(means: Means, *, restated: bool) -> dict[str, Any]:
 
 def run_glm(means: Means, arguments: dict[str, Any], start: np.ndarray | None = None) -> Any:
     """Statsmodels' GLM. Its own starting means can be negative, so they are the amounts, kept above zero."""
-    model = GLM(**arguments, var_weights=variance_weights(means))
+    model = GLM(**arguments, var_weights=variance_weights(means) if means.weighted or means.spans.any else None)
     if start is None:
         guess = np.maximum(model.endog, 0) + np.abs(model.endog).mean() / 20
         offset = 0.0 if arguments["offset"] is None else arguments["offset"]
