@@ -12,9 +12,10 @@ from statsmodels.genmod.generalized_estimating_equations import GEE
 from glmboot.correlation import AR1, Cells, Exchangeable, Independence, Structure, Toeplitz, Unstructured
 from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning, InputError
 from glmboot.models.glm.notes import obstacle_to_statsmodels
-from glmboot.models.glm.statsmodels_fits import MOST_ITERATIONS, guarded, model_arguments, run_glm, score_sizes
+from glmboot.models.glm.statsmodels_fits import guarded, model_arguments, run_glm, score_sizes
 from glmboot.models.means.means import Means
 
+_MOST_ITERATIONS = 200
 _REMEDY = (
     "Give the structure by name, such as 'exchangeable', 'ar1', 'toeplitz2' or 'unstructured', which glmboot estimates "
     "within its valid range."
@@ -62,7 +63,7 @@ def fit_rule(means: Means, given: Any) -> FittedRule:
             start = run_glm(means, arguments, means.coefficients if obstacle else None).params
             model = GEE(**arguments, groups=means.cells.row, time=means.cells.development, cov_struct=rule)
             tolerance = 1e-9 * score_sizes(model, start, means.specification.power).max()
-            found = model.fit(MOST_ITERATIONS, tolerance, start, scale="X2")
+            found = model.fit(_MOST_ITERATIONS, tolerance, start, scale="X2")
             blocks = [_correlation(rule, mean, at) for at, (mean, _) in enumerate(model.cached_means)]
             if not np.isfinite(found.params).all():
                 raise ValueError("its estimates are not finite")
@@ -77,7 +78,7 @@ def fit_rule(means: Means, given: Any) -> FittedRule:
         cause = f"{name} gives a matrix that is not positive definite, and so no triangle could have it. {error.cause}"
         raise FitError(cause, remedy=_REMEDY) from error
     if not found.converged:
-        raise FitError(f"{name} does not converge in {MOST_ITERATIONS} iterations.", remedy=_REMEDY)
+        raise FitError(f"{name} does not converge in {_MOST_ITERATIONS} iterations.", remedy=_REMEDY)
     if not all(np.allclose(block, structure.matrix(cells)) for block, cells in zip(blocks, origins, strict=True)):
         cause = (
             f"{name} gives some origins a matrix other than {structure!r}, as when it counts rows across a gap. The "

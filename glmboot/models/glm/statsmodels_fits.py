@@ -13,7 +13,7 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from glmboot.models.glm.solution import Solution, unit_deviance
 from glmboot.models.means.equations import equation_signs
 from glmboot.models.means.means import Means
 
-MOST_ITERATIONS = 100
+MOST_ITERATIONS = 60
 # How far apart the two solvers' log means may lie. A restated model starts at the root, and needs only to stay there.
 _AGREEMENT, _AGREEMENT_IF_RESTATED = 1e-7, 1e-5
 _filters = threading.Lock()
@@ -141,7 +141,15 @@ def _run_gee(solution: Solution, arguments: dict[str, Any], start: np.ndarray) -
     model.var_weights = model.iweights = variance_weights(solution.means)
     sizes = score_sizes(model, start, solution.means.specification.power)
     tolerance = max(1e-9 * sizes.min(), 1e-13 * sizes.max())
-    return model.fit(MOST_ITERATIONS, tolerance, start, cov_type="naive", scale=1.0)
+    with suppress(ValueError, np.linalg.LinAlgError):
+        if (found := model.fit(MOST_ITERATIONS, tolerance, start, cov_type="naive", scale=1.0)).converged:
+            return found
+    # Under a strong correlation whole steps can swing about the root, so it is run again with half of each step.
+    for _ in range(2 * MOST_ITERATIONS):
+        if (found := model.fit(1, tolerance, start, cov_type="naive", scale=1.0)).converged:
+            break
+        start = (start + found.params) / 2
+    return found
 
 
 def run(solution: Solution, kind: str, *, restated: bool = False) -> Any:
@@ -155,7 +163,7 @@ def run(solution: Solution, kind: str, *, restated: bool = False) -> Any:
             found = _run_gee(solution, arguments, run_glm(means, arguments).params if start is None else start)
     if not restated and not found.converged:
         raise FitError(
-            f"Statsmodels does not converge in {MOST_ITERATIONS} iterations.", remedy="Use solver='glmboot'."
+            "Statsmodels does not converge.", remedy="Use solver='glmboot'."
         )
     gap = np.abs(means.equations.design @ (found.params - means.coefficients)).max()
     if not gap < (_AGREEMENT_IF_RESTATED if restated else _AGREEMENT):
