@@ -126,15 +126,20 @@ class DenseForecast:
         return ((self.amounts - self.sums @ means) ** 2 / variances).sum() / (np.diag(covariance) / variances).sum()
 
     def forecast(self, column_phi, conditional):
-        """Each origin's reserve, then the total; and their prediction errors, from each cell's weight in the error."""
+        """Each origin's reserve, then the total; and their prediction errors."""
+        reserves, estimate, future, covariance = self.linear_forms(column_phi, conditional)
+        return reserves, np.sqrt(np.diag((estimate - future) @ covariance @ (estimate - future).T))
+
+    def linear_forms(self, column_phi, conditional):
+        """The reserves, each cell's weight in their estimates and in their outcomes, and the cells' covariance."""
         covariance = self._covariance(self.means, self.correlation, np.asarray(column_phi)[self.column])
         wanted = np.vstack([np.equal.outer(range(self.shape[0]), self.row) & self.future, self.future]).astype(float)
         kriging = np.linalg.solve(self.sums @ covariance @ self.sums.T, self.sums @ covariance @ wanted.T).T
         kriging *= conditional
         moved = (self.design * self.means[:, None]) @ self._gain(self.means, self.correlation) @ self.sums
-        weights = wanted @ moved + kriging @ self.sums @ (np.eye(len(moved)) - moved) - wanted
+        weights = wanted @ moved + kriging @ self.sums @ (np.eye(len(moved)) - moved)
         reserves = wanted @ self.means + kriging @ (self.amounts - self.sums @ self.means)
-        return reserves, np.sqrt(np.diag(weights @ covariance @ weights.T))
+        return reserves, weights, wanted, covariance
 
 
 def paired_chain_ladder_reserves(cumulative):

@@ -1,4 +1,9 @@
-"""The chain ladder, GLM and GEE; estimating rho; comparing fits."""
+"""Fitted models of a triangle's increments.
+
+``means/`` turns a formula and its options into means under independence. ``rho/`` estimates the correlation and the
+variance power from their residuals. ``glm/`` solves the GEE under that correlation, has statsmodels give the
+coefficients, and holds the ``Fit`` with its errors, tests and diagnostics.
+"""
 
 from glmboot.models.glm.fit import Fit
 from glmboot.models.glm.fitting import fit_gee, fit_glm

@@ -32,7 +32,7 @@ def with_gaps(triangle):
 @pytest.mark.parametrize("solver", ["statsmodels", "glmboot"])
 @pytest.mark.parametrize("power", [1, 1.5])
 def test_the_glm_is_a_plain_statsmodels_call(taylor_ashe, solver, power):
-    row, column = np.nonzero(seen := taylor_ashe.observed)
+    _, column = np.nonzero(seen := taylor_ashe.observed)
     design = np.column_stack([np.ones(55), np.eye(10)[column, 1:], COVARIATE[seen]])
     family = sm.families.Tweedie(var_power=power)
     model = sm.GLM(taylor_ashe.incremental_values[seen], design, family, offset=OFFSET[seen], var_weights=WEIGHTS[seen])

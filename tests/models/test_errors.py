@@ -85,6 +85,34 @@ def test_reserves_and_errors_match_a_dense_oracle(taylor_ashe, name, blanks, opt
         np.testing.assert_allclose((result.fitted * ~taylor_ashe.past).sum(axis=1), reserves[:-1], rtol=1e-7)
 
 
+@pytest.mark.parametrize("name", ["independence", "negative ar1", "sum"])
+@pytest.mark.parametrize("conditional", [False, True])
+def test_error_parts_are_the_moments_of_the_forecast_and_the_future(taylor_ashe, name, conditional):
+    (structure, correlation), values = STRUCTURES[name], taylor_ashe.cumulative_values.copy()
+    values[2, 3] = np.nan
+    fit = gb.fit_gee(taylor_ashe.with_values(values, cumulative=True), structure, phi_groups=[[1, 2, 3]])
+    oracle = oracles.DenseForecast(values, correlation)
+    estimate, future, covariance = oracle.linear_forms(fit.phi_by_development, conditional)[1:]
+    parts = (fit.conditional() if conditional else fit).error_parts()
+    assert list(parts) == ["parameter_error", "process_error", "covariance", "prediction_error"]
+    for found, first, second in (
+        (parts["parameter_error"] ** 2, estimate, estimate),
+        (parts["process_error"] ** 2, future, future),
+        (parts["covariance"], estimate, future),
+        (parts["prediction_error"] ** 2, estimate - future, estimate - future),
+    ):
+        np.testing.assert_allclose(found, np.diag(first @ covariance @ second.T), rtol=1e-6, atol=1)
+
+
+def test_the_printed_split_says_when_it_is_net_of_the_past(taylor_ashe):
+    fit = gb.fit_gee(taylor_ashe, gb.Calendar(0.4, decay=0.9))
+    total = fit.error_parts().loc["total"]
+    found = fit.total_parameter_error, total["parameter_error"], total["process_error"]
+    assert np.round(np.array(found) / 1e6, 2).tolist() == [3.97, 6.85, 4.56]
+    assert "net parameter error" in repr(fit) and "error_parts()" in repr(fit.summary())
+    assert "net" not in repr(gb.fit_glm(taylor_ashe))
+
+
 def test_process_error_is_what_the_last_residual_leaves_under_ar1(taylor_ashe):
     fit = gb.fit_gee(taylor_ashe, gb.AR1(0.6))
     last = fit.fitted.loc[2002, 10]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ class Reserves(Displayed, Exported):
     """Reserves by origin and in total, with errors whose squares add: prediction = parameter + process."""
 
     solution: Solution
+    _forecast: ClassVar[str] = "marginal"
 
     @property
     def _reported(self) -> Solution:
@@ -35,15 +37,15 @@ class Reserves(Displayed, Exported):
     @property
     def _shift(self) -> np.ndarray | float:
         """What the forecast adds to the future means."""
-        return 0.0
+        return self._reported.precision.implied if self._forecast == "conditional" else 0.0
 
     @property
     def _errors(self) -> Errors:
-        return self._reported.precision.marginal
+        return self._reported.precision.errors[self._forecast][0]
 
     @property
     def _parts(self) -> ErrorParts:
-        return self._reported.precision.marginal_parts
+        return self._reported.precision.errors[self._forecast][1]
 
     @property
     def triangle(self) -> Triangle:
@@ -169,20 +171,9 @@ class Forecast(Reserves):
 
     solution: Solution
     warnings: tuple[GlmbootWarning, ...] = ()
-
-    @property
-    def _shift(self) -> np.ndarray:
-        return self.solution.precision.implied
-
-    @property
-    def _errors(self) -> Errors:
-        return self.solution.precision.conditional
-
-    @property
-    def _parts(self) -> ErrorParts:
-        return self.solution.precision.conditional_parts
+    _forecast = "conditional"
 
     def _summary(self) -> Summary:
-        facts = {"correlation": repr(self.solution.structure), "added to the fit's reserve": float(self._shift.sum())}
+        facts = {"correlation": repr(self.solution.structure), "added to the fit's reserve": float(np.sum(self._shift))}
         table, remarks = self._printed_table()
         return Summary("Forecast given the past", facts, {"": table}, remarks, self.warnings)

@@ -117,7 +117,7 @@ class Precision:
         return square
 
     @cached_property
-    def _errors(self) -> tuple[tuple[Errors, ErrorParts], tuple[Errors, ErrorParts]]:
+    def errors(self) -> dict[str, tuple[Errors, ErrorParts]]:
         """Those of the marginal forecast, and those of the conditional one (Goldberger 1962).
 
         Write e for the observations' errors, R for their covariance and C for their covariance with each origin's
@@ -133,7 +133,7 @@ class Precision:
         if self._joint is IDENTITY:
             future = (spread @ spread.T).toarray()
             both = Errors(estimation, future), ErrorParts(estimation, future, np.zeros_like(future))
-            return both, both
+            return {"marginal": both, "conditional": both}
         future, explained = np.empty((2, *estimation.shape))  # Var(future) and Var(K'e)
         absorbed, with_future = np.empty(gradient.shape), np.empty(gradient.T.shape)  # K'T and L'C
         for block in blocks(len(gradient), n_members + len(cells)):
@@ -150,25 +150,17 @@ class Precision:
         net = left @ self.covariance @ left.T
         marginal = Errors(estimation - shared - shared.T + explained, process), ErrorParts(estimation, future, shared)
         parts = ErrorParts(net + shared_left + shared_left.T + explained, future, shared_left + explained)
-        return marginal, (Errors(net, process), parts)
+        return {"marginal": marginal, "conditional": (Errors(net, process), parts)}
 
     @property
     def marginal(self) -> Errors:
         """Of the sum of the future means."""
-        return self._errors[0][0]
-
-    @property
-    def marginal_parts(self) -> ErrorParts:
-        return self._errors[0][1]
+        return self.errors["marginal"][0]
 
     @property
     def conditional(self) -> Errors:
         """Of the sum of the future means and of what the residuals imply."""
-        return self._errors[1][0]
-
-    @property
-    def conditional_parts(self) -> ErrorParts:
-        return self._errors[1][1]
+        return self.errors["conditional"][0]
 
 
 def independent_error(means: Means, column_phi: np.ndarray) -> float:

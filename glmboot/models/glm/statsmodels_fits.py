@@ -162,9 +162,7 @@ def run(solution: Solution, kind: str, *, restated: bool = False) -> Any:
         else:
             found = _run_gee(solution, arguments, run_glm(means, arguments).params if start is None else start)
     if not restated and not found.converged:
-        raise FitError(
-            "Statsmodels does not converge.", remedy="Use solver='glmboot'."
-        )
+        raise FitError("Statsmodels does not converge.", remedy="Use solver='glmboot'.")
     gap = np.abs(means.equations.design @ (found.params - means.coefficients)).max()
     if not gap < (_AGREEMENT_IF_RESTATED if restated else _AGREEMENT):
         raise FitError(

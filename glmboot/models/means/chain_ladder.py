@@ -1,4 +1,10 @@
-"""The chain ladder as the solution of the marginal totals: means of any sign that match every row and column sum."""
+"""The chain ladder as the solution of the marginal totals: means of any sign that match every row and column sum.
+
+With the means a[i] * b[j] and a variance proportional to the mean, the quasi-likelihood equations say that the fitted
+and the observed amounts have the same total in each origin and in each development period. On a triangle without gaps
+their solution is the volume-weighted chain ladder (Renshaw and Verrall 1998). Arrays have the triangle's shape, except
+``rows`` and ``levels``, which go by origin, and ``columns`` and ``pattern``, which go by development period.
+"""
 
 from __future__ import annotations
 
@@ -66,6 +72,12 @@ def levels_and_pattern(triangle: Triangle, known: Known, weights: np.ndarray) ->
 def _closed_form(
     triangle: Triangle, known: Known, paired: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The chain ladder, with the pattern scaled to total 1.
+
+    The factor into a period is ``after / before``: the cumulative totals, there and one period earlier, of the origins
+    that are ``paired``. The share ``developed`` is one over the product of the later factors. An origin's level is its
+    total over its share so far.
+    """
     after = net_of_rounding((known.amounts.cumsum(axis=1) * paired).sum(axis=0), known.amounts)[1:]
     before, moves = net_of_rounding(after - columns[1:], known.amounts), columns[1:] != 0
     if (moves & (after == 0)).any():
@@ -88,6 +100,7 @@ def _closed_form(
 
 
 def _alternate(weights: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Iterative proportional fitting: match the row totals given the pattern, then the column totals, until still."""
     pattern = np.where(columns != 0, columns / weights.sum(axis=0), 0.0)
     for _ in range(_MOST_SWEEPS):
         levels = np.where(rows != 0, rows / (weights @ pattern), 0.0)

@@ -1,8 +1,22 @@
 """The estimating equations, solved for many triangles at once, with means of either sign.
 
-With w = |m| ** (1 - p / 2) and Pearson residuals r, the equations are X' t w inverse(R) r = 0. The sign t is that
-of the mean, as quasi-likelihood has it, except at p = 1, where t = 1 keeps the chain ladder's marginal totals.
-An observation that spans several cells has the sum of their means and of their variances.
+Cells have the means m = sign * exp(X b + offset) and the standard deviations s = sqrt(|m| ** p / w) at phi = 1, so
+that the Pearson residuals are r = (y - m) / s. The generalised estimating equations D' inverse(V) (y - m) = 0 of
+Liang and Zeger (1986), with D = diag(m) X and V = diag(s) R diag(s), are then
+
+    U(b) = X' diag(a) inverse(R) r = 0,    a = m / s.
+
+Under independence they are the quasi-likelihood equations (McCullagh and Nelder 1989). At p = 1, a is |m| / s
+instead, which differs only where a mean is negative, and keeps the chain ladder's marginal totals there. An observation
+that spans several cells has the sum of their means and of their variances.
+
+A step solves J d = U, where J is minus the derivative of U. Against the linear predictor, log s has the slope p / 2,
+log a has 1 - p / 2, and r has -(m / s + r p / 2). So
+
+    J = X' diag(a) inverse(R) diag(m / s + r p / 2) X - (1 - p / 2) X' diag(a * inverse(R) r) X.
+
+That is Newton's method. Fisher scoring leaves out the terms in r, whose expectation is zero. It is slower, but
+converges from further away.
 """
 
 from __future__ import annotations
@@ -156,6 +170,7 @@ class Equations:
         attempt: _Attempt,
         tolerance: float,
     ) -> np.ndarray:
+        """Step ``means`` in place, and return a mask of the triangles that settled."""
         scale = np.abs(means)
         done = np.zeros(means.shape[1], dtype=bool)
         going = np.arange(means.shape[1])
@@ -176,7 +191,11 @@ class Equations:
         return done
 
     def _balance_levels(self, amounts: np.ndarray, means: np.ndarray) -> np.ndarray:
-        """Solve each level's own equation exactly. Unlike a step on the log scale, this can change a sign."""
+        """Solve each level's own equation exactly. Unlike a step on the log scale, this can change a sign.
+
+        Multiplying a level's means by c makes its equation sum(v * (y / m - c)) = 0, with v = w |m| ** (2 - p). So c
+        is the v-weighted mean of y / m.
+        """
         for level, sums in zip(self.levels, self._level_sums, strict=True):
             fitted = means[self.active] * self.share[:, None]
             by_cell = self.spans.split(amounts, fitted, self.power)
@@ -187,7 +206,7 @@ class Equations:
         return means
 
     def weights(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each observation's standard deviation at phi = 1, and each active cell's weight in the equations."""
+        """Each observation's standard deviation s at phi = 1, and each active cell's weight a in the equations."""
         spans = self.spans
         if not spans.any:
             spread = spans.times_weights(np.abs(fitted) ** (self.power / 2), -0.5)
@@ -197,6 +216,10 @@ class Equations:
         return spread, spans.times_weights(spans.shares(fitted, 1) * each) if self.power == 1 else fitted / each
 
     def _step(self, amounts: np.ndarray, means: np.ndarray, operator: Operator, newton: bool) -> np.ndarray:
+        """The (parameters, triangles) step inverse(J) U. ``left`` is a, and ``right`` is m / s + r p / 2.
+
+        In a span, a cell moves s by its ``part`` of the span's variance, so that term of J is taken cell by cell.
+        """
         (n_cells, n_parameters), n, spans = self.x.shape, amounts.shape[1], self.spans
         fitted, half = means[self.active] * self.share[:, None], newton * self.power / 2
         spread, left = self.weights(fitted)

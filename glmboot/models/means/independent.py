@@ -110,7 +110,11 @@ def _solve(triangle: Triangle, specification: Specification, known: Known) -> Me
 
 
 def _spread_strays(equations: Equations, amounts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    """Amounts for which the chain ladder solves the equations of the fitted cells alone."""
+    """Amounts for which the chain ladder solves the equations of the fitted cells alone.
+
+    Amounts that cancel within a period of zero means still count in their origins' totals. Each equation's shortfall is
+    shared among its fitted cells by weighted least squares, in proportion to their means.
+    """
     spans = equations.spans
     x = spans.weighted(spans.shares(fitted, 1)) @ equations.x
     weighted = sparse.csr_array(x.multiply(spans.add(np.abs(fitted))[:, None]))
@@ -173,6 +177,7 @@ def _log_offset(triangle: Triangle, with_exposure: bool) -> np.ndarray:
 
 
 def _iterated_means(equations: Equations, amounts: np.ndarray, offset: np.ndarray, modelled: np.ndarray) -> np.ndarray:
+    """The means over the flattened square, from a start at which they are as nearly level as the offset allows."""
     level = np.log(np.abs(amounts).sum() / np.exp(offset[equations.active]).sum())
     start = modelled * np.exp(offset + equations.design @ equations.regress(np.full(len(equations.active), level)))
     means, converged = equations.solve(amounts[:, None], start)

@@ -20,8 +20,14 @@ Multiply = Callable[[np.ndarray], np.ndarray]
 class Linear:
     """Standardised errors e, one for each observation, move the coefficients by L'e and the means by T L'e.
 
-    L is the influence under a working correlation, and T the ``tangent``. With ``orthogonal``, L is that of least
-    squares on T, which differs from the chain ladder's only where means are negative.
+    T is the ``tangent``: the derivative of the standardised means, as (observations, coefficients). The estimating
+    equations are S' inverse(W) r = 0, for the working correlation W and a weighted design S that is T unless means are
+    negative. Near the truth r = e - T d, which gives d = L'e with
+
+        L' = inverse(S' inverse(W) T) S' inverse(W).
+
+    Errors with the covariance C then give the coefficients the covariance L'C L (Liang and Zeger 1986). With
+    ``orthogonal``, S is T, so that L is that of least squares.
     """
 
     def __init__(self, means: Means, working: Operator = IDENTITY, *, orthogonal: bool = False) -> None:

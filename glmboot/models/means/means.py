@@ -22,7 +22,7 @@ class Means:
     """Signed means ``sign * exp(X beta + offset)``.
 
     An observation is a cell, or a span of cells of which only the sum is known. ``cells``, ``amounts``, ``fitted``,
-    ``spread``, ``residuals`` and ``tangent`` have a row for each observation.
+    ``spread``, ``residuals`` and ``sparse_tangent`` have a row for each observation.
 
     Attributes
     ----------
@@ -109,10 +109,6 @@ class Means:
     def sparse_tangent(self) -> sparse.csr_array:
         """How the standardised means move with the coefficients: the weighted design."""
         return self.spans.weighted(self.member_means / self.spans.each(self.spread)) @ self.equations.x
-
-    @property
-    def tangent(self) -> np.ndarray:
-        return self.sparse_tangent.toarray()
 
     @property
     def sparse_scores(self) -> sparse.csr_array:

@@ -41,7 +41,7 @@ class ResidualSpace:
     @cached_property
     def basis(self) -> np.ndarray:
         if (design := self.sparse_design()) is None:
-            return orthonormal(self.means.tangent)
+            return orthonormal(self.means.sparse_tangent.toarray())
         return design @ np.linalg.inv(np.linalg.cholesky((design.T @ design).toarray())).T
 
     def sparse_design(self, scale: np.ndarray | float = 1.0) -> sparse.csr_array | None:
@@ -71,7 +71,10 @@ class ResidualSpace:
         return overall, by_group[self._column_group]
 
     def _phi_by_group(self, squares: np.ndarray, left: np.ndarray, overall: float) -> np.ndarray:
-        """A span that crosses groups counts toward each by its part of the variance, which is found by iterating."""
+        """A span that crosses groups counts toward each by its part of the variance, which is found by iterating.
+
+        Without spans, one sweep gives each group's squared residuals over the sum of their ``left`` variances.
+        """
         groups = np.arange(self._column_group.max() + 1)
         parts = np.array([self.means.phi_of_observations(1.0 * (self._column_group == group)) for group in groups])
         present = parts.any(axis=1)

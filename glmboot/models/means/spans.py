@@ -176,7 +176,8 @@ class Pooling:
 class Pooled(Operator):
     """A R A', the covariance of observations that are weighted sums A of cells with correlation R.
 
-    The sums are few, so they are solved as a border of the single cells' own operator.
+    The sums are few, so they are solved as a border of the single cells' own operator. With P the singles' block, B the
+    border and Q the sums' block, the sums are solved against the Schur complement Q - B' inverse(P) B.
     """
 
     def __init__(self, pooling: Pooling, structure: Structure, whole: Operator) -> None:

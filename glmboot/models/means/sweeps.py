@@ -42,7 +42,16 @@ def _bases(means: Means) -> list[np.ndarray | None] | None:
 
 
 class Sweeps:
-    """Solves the independent equations for the origins and for the development periods in turn."""
+    """Solves the independent equations for the origins and for the development periods in turn.
+
+    With known means m and v = w |m| ** (2 - p), the equation of origin i, given the periods' multipliers b, has the
+    solution
+
+        a[i] = sum_j(v * |b| ** (2 - p) * y / (m * b)) / sum_j(v * |b| ** (2 - p)),
+
+    and likewise for b given a. At p = 1 without weights this is iterative proportional fitting, which needs only the
+    margins of y. Amounts are (observations, triangles), a is (origins, triangles) and b is (periods, triangles).
+    """
 
     def __init__(self, means: Means, bases: list[np.ndarray | None]) -> None:
         self._means, self._power, cells = means, means.specification.power, means.members
@@ -92,6 +101,7 @@ class Sweeps:
         return columns, (span[:, None] == span) @ (by_column * fitted[:, None]) / fitted[:, None], 1.0 * by_column.T
 
     def _solved(self, side: int, data: list[np.ndarray], own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """New multipliers for one side, where 0 is the origins, given its own and the other side's."""
         weights = self._weights.T if side else self._weights
         if self._by_margins:
             observed, expected = data[side], weights @ other
@@ -115,7 +125,12 @@ class Sweeps:
 
     @cached_property
     def _remaining_sweeps(self) -> np.ndarray:
-        """Turns one sweep's relative change into that of all the sweeps still to come, to first order."""
+        """Turns one sweep's relative change into that of all the sweeps still to come, to first order.
+
+        Near the solution a sweep multiplies the error in log b by a matrix S, which is measured here by nudging b. The
+        later changes are then S + S ** 2 + ... = inverse(I - S) S times this one. The direction that only trades a
+        against b has the eigenvalue 1, and the pseudo-inverse leaves it out.
+        """
         width = self._weights.shape[1]
         basis = np.eye(width) if self._bases[1] is None else self._bases[1]
         data, b = self._data(np.repeat(self._means.fitted[:, None], basis.shape[1], axis=1)), np.exp(_NUDGE * basis)
@@ -153,7 +168,13 @@ class Sweeps:
 
 
 class Secants:
-    """Solves the correlated equations of a two-way model by Broyden's method, from each independent solution."""
+    """Solves the correlated equations of a two-way model by Broyden's method, from each independent solution.
+
+    The unknowns are the logs of the origins' and periods' multipliers, as (origins + periods, triangles), scaled by the
+    root of their information. Every triangle starts from one Jacobian, the known fit's expected one. Broyden's rank-one
+    updates of it are applied by the Sherman-Morrison formula from the stored steps alone, so that no triangle needs a
+    matrix of its own (Kelley, Iterative Methods for Linear and Nonlinear Equations, algorithm 7.3.1).
+    """
 
     def __init__(self, means: Means, working: Operator) -> None:
         self._means, cells, (height, width) = means, means.members, means.square.shape
