@@ -58,8 +58,9 @@ def notes_on_defaults(case: TreatyCase, now: Measures, *, rate_given: bool, timi
 
 def _figures(case: TreatyCase, measures: Measures, ten_ten: bool = False) -> str:
     words = {test: "passes" if case.passes(measures, test) else "fails" for test in ("erd", "ten_ten")}
-    chance = f", and the 10-10 probability is {measures.ten_ten_probability:.2%} and {words['ten_ten']}"
-    return f"the ERD is {measures.erd:.2%} and {words['erd']}{chance * ten_ten}"
+    erd = f"the ERD is {measures.erd:.2%} and {words['erd']}"
+    chance = f"the 10-10 probability is {measures.ten_ten_probability:.2%} and {words['ten_ten']}"
+    return f"{erd}, and {chance}" if ten_ten else erd
 
 
 def _with_levels_given(case: TreatyCase, year: SimulatedYear) -> Iterator[tuple[str, str, TreatyCase]]:

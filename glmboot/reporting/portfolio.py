@@ -92,6 +92,11 @@ class PortfolioReview(Total, Reported):
         issue(result.warnings)
         return result
 
+    def starting_points(self) -> dict[str, _LastTime]:
+        """:meta private:"""
+        settings, reserves = Settings.kept(self.settings, self.source), self.by_triangle["reserve"].iloc[:-1].dropna()
+        return {name: _LastTime(settings, self._books[name], reserves[name]) for name in reserves.index}
+
     def _document(self) -> Document:
         own = "was" if self.settings["range"]["model"] == "calibrated" else "was not"
         caveats = [
@@ -130,13 +135,6 @@ def _reviewed_row(settings: Settings, inputs: Inputs, before: _LastTime | None) 
     return _Row(result._replace(draws=total, figures=result.figures | {"warnings": len(notes)}), notes)
 
 
-def _last_time(last: PortfolioReview | None) -> dict[str, _LastTime]:
-    if last is None:
-        return {}
-    settings, reserves = Settings.kept(last.settings, last.source), last.by_triangle["reserve"].iloc[:-1].dropna()
-    return {str(name): _LastTime(settings, last._books[str(name)], reserve) for name, reserve in reserves.items()}  # noqa: SLF001
-
-
 def reviewed_each(
     settings: Settings, previous: object, executor: ExecutorLike | None, workers: int | None, progress: bool
 ) -> PortfolioReview:
@@ -144,7 +142,7 @@ def reviewed_each(
     if settings["n_sims"] <= len(books):
         cause = f"{settings['n_sims']:,} draws are too few to join {len(books):,} triangles."
         raise (settings.place / "n_sims").error(cause, "Give more draws than there are triangles.")
-    before = _last_time(last)
+    before = {} if last is None else last.starting_points()
     tasks = [(inputs, before.get(name)) for name, inputs in books.items()]
     rows = dict(zip(books, run_all(partial(_row, settings), tasks, executor, workers, progress), strict=True))
     results = {name: row.result for name, row in rows.items() if row.result is not None}

@@ -82,7 +82,8 @@ def _payments(
     # Cells of one line that share a row and a time of payment are held as one.
     merged = [np.unique(key, axis=0, return_inverse=True) for key in keys]
     row, period, delays = np.vstack([kept for kept, _ in merged]).T
-    cells, n_sims = Cells(row.astype(int), *[period.astype(int)] * 3), len(lines[0].total)
+    period = period.astype(int)
+    cells, n_sims = Cells(row.astype(int), period, period, period), len(lines[0].total)
     known = all(each.periods_per_year for each in layouts)
     layout = Layout(cells, labels, periods, delays, per_year if known else None, valuation=layouts[0].valuation)
     source = Held(layout, n_sims, partial(_stacked, lines, [groups.ravel() for _, groups in merged]))

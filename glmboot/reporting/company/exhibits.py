@@ -64,7 +64,7 @@ def document_of(
             *tables(f"Range by {each}", f"Range by {each}", _with_benefit(rows[["reserve", *_SPREAD]]), ends),
         ],
         "The range of the total": [answer.percentiles(chosen["percentiles"], total.present_values)],
-        "Capital": [*tables("Capital", "One-year capital and cost-of-capital margin", total.capital, _CAPITAL)],
+        "Capital": [*tables("Capital", "One-year capital", total.capital, _CAPITAL)],
         "Since the last review": [
             *tables("Actual against expected", f"Payments {since}", total.actual_vs_expected),
             *tables("Incurred against expected", f"Incurred amounts {since}", total.actual_vs_expected_incurred),

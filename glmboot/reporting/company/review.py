@@ -16,6 +16,7 @@ from glmboot.reporting.company.settings import company_settings, unused
 from glmboot.reporting.company.total import LineResult, Total, last_review, notes_on_changed_lines, total_of
 from glmboot.reporting.documents.document import Document, Format, Table
 from glmboot.reporting.documents.reported import Reported
+from glmboot.reporting.exhibits.review import document_of as line_document
 from glmboot.reporting.findings import valuation_in_words, versions
 from glmboot.reporting.line_review import Review, reviewed
 from glmboot.reporting.settings.file import Settings
@@ -88,7 +89,7 @@ class CompanyReview(Total, Reported):
         return _company(Settings(values, place), lines, [])
 
     def _document(self) -> Document:
-        chapters = [replace(line._document(), title=name) for name, line in self.lines.items()]  # noqa: SLF001
+        chapters = [replace(line_document(line), title=name) for name, line in self.lines.items()]
         given = self.settings["correlation"]
         calibrated = given == BETWEEN_LINES and all(each.key_figures[1].tag.tested for each in chapters)
         assumed = "the rank correlations below" if isinstance(given, list) else f"a rank correlation of {given:g}"

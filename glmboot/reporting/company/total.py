@@ -35,7 +35,7 @@ class LineResult(NamedTuple):
     draws: ReserveDistribution
     present_values: np.ndarray | None
     one_year_losses: np.ndarray | None
-    capital: pd.DataFrame | None
+    margin: float | None
     rolled: dict[str, pd.Series]
 
     @classmethod
@@ -46,7 +46,7 @@ class LineResult(NamedTuple):
         losses = None if review.one_year is None else -review.one_year.total
         tables = {name: getattr(review, name) for name in ROLLED}
         rolled = {name: table.iloc[-1] for name, table in tables.items() if table is not None}
-        return cls(review.settings, figures, draws, review.present_values, losses, review.capital, rolled)
+        return cls(review.settings, figures, draws, review.present_values, losses, review.margin, rolled)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,7 +89,7 @@ class Total(EqualByFields, Exported):
     @property
     def margin(self) -> float | None:
         """The cost-of-capital margin after diversification, if every line has a ``[capital]`` table."""
-        return None if self.capital is None else float(self.capital["margin"].iloc[-1])
+        return float(self.capital["margin"].iloc[-1]) if self.capital is not None and "margin" in self.capital else None
 
 
 def total_of(
@@ -102,14 +102,11 @@ def total_of(
     joined = _joined(lines, correlation, settings["seed"], notes)
 
     def in_step(part: str, lacking: str) -> pd.DataFrame | None:
-        draws = {name: getattr(line, part) for name, line in lines.items()}
-        if without := [name for name, each in draws.items() if each is None]:
-            if len(without) < len(lines):
-                notes.append(UnestimatedWarning(f"The total has no {lacking}, since {listing(without)} has none."))
+        if (draws := _of_all(lines, part, lacking, notes)) is None:
             return None
         return pd.DataFrame({name: each[order_like(each, joined[name].total)] for name, each in draws.items()})
 
-    present, losses = in_step("present_values", "present value"), in_step("one_year_losses", "capital")
+    present, losses = in_step("present_values", "present value"), in_step("one_year_losses", "one-year view")
     table = _by_line({name: line.figures for name, line in lines.items()})
     if present is None:
         table = table.drop(columns="present_value", errors="ignore")
@@ -123,6 +120,17 @@ def total_of(
         "capital": None if losses is None else _capital(lines, losses, notes),
     }
     return with_loss_ratio(table), fields | _cash_flows(lines, total, present is not None) | _rolled(lines)
+
+
+def _of_all(
+    lines: Mapping[str, LineResult], part: str, words: str, notes: list[GlmbootWarning]
+) -> dict[str, Any] | None:
+    """Each line's part, or None unless all have it."""
+    found = {name: getattr(line, part) for name, line in lines.items()}
+    without = [name for name, each in found.items() if each is None]
+    if 0 < len(without) < len(lines):
+        notes.append(UnestimatedWarning(f"The total has no {words}, since {listing(without)} has none."))
+    return None if without else found
 
 
 def _by_line(rows: Mapping[str, Any]) -> pd.DataFrame:
@@ -159,13 +167,17 @@ def _cash_flows(lines: Mapping[str, LineResult], total: ReserveDistribution, dis
 
 def _capital(lines: Mapping[str, LineResult], losses: pd.DataFrame, notes: list[GlmbootWarning]) -> pd.DataFrame | None:
     """Each line's share of the total's capital runs off with that line's reserve, so its margin scales with it."""
-    levels = {name: line.settings["capital"]["level"] for name, line in lines.items()}
+    levels = {name: line.settings["capital"]["level"] for name, line in lines.items() if "capital" in line.settings}
     if len(set(levels.values())) > 1:
-        cause = f"The total has no capital, since its level differs: {listing(map(str, levels.items()))}."
+        cause = (
+            f"The total has no capital, since its level differs: {listing(f'{x} has {y}' for x, y in levels.items())}."
+        )
         notes.append(UnestimatedWarning(cause, remedy="Give one level, under [capital] in the company's file."))
         return None
-    table = allocation_of(losses, max(levels.values())).iloc[:-1]
-    alone = np.array([0.0 if x.capital is None else x.capital["present_value"].iloc[-1] for x in lines.values()])
+    table = allocation_of(losses, max(levels.values(), default=0.995)).iloc[:-1]
+    if (margins := _of_all(lines, "margin", "margin", notes)) is None:
+        return with_total(table)
+    alone = pd.Series(margins)
     margin = alone * (table["diversified"] / table["alone"].where(table["alone"] > 0)).fillna(0.0)
     return with_total(table.assign(margin_alone=alone, margin_diversification=alone - margin, margin=margin))
 

@@ -97,5 +97,5 @@ def read(file: BinaryIO, name: str) -> Any:
     except _Refused as error:
         raise InputError(f"{name} {error.cause}", remedy=error.remedy) from None
     except Exception as error:  # Damage shows in zipfile, zlib, json, NumPy or pandas, each with errors of its own.
-        cause = f"{name} is truncated or damaged ({type(error).__name__}: {str(error)[:200]})."
+        cause = f"{name} is truncated or damaged ({type(error).__name__}: {error!s:.200})."
         raise InputError(cause, remedy="Copy it again from its source, or save the result again.") from error

@@ -71,7 +71,8 @@ def join_lines(
     }
     reached = Portfolio(joined, "rank", ()).rank_correlation.to_numpy()
     notes: list[GlmbootWarning] = []
-    if (miss := np.abs(np.nan_to_num(reached) - target).max()) > _MISS_WORTH_A_WARNING:
+    # A line that does not vary has no correlation, and needs none.
+    if (miss := np.abs(np.nan_to_num(reached - target)).max()) > _MISS_WORTH_A_WARNING:
         notes.append(
             ShrinkageWarning(
                 f"The rank correlation reached is up to {miss:.2f} from the one asked for: there are few draws, many "
