@@ -87,7 +87,7 @@ class Engine:
         ]
         return lines, np.any([line.projection.degenerate for line in lines], axis=0)
 
-    def batch(self, number: int, *, cells: bool = True) -> tuple[list[Steps], int]:
+    def batch(self, number: int) -> tuple[list[Steps], int]:
         """Each line's steps, and the number of degenerate pseudo-triangles that were drawn again."""
         rng, n = self.batches.generator(number), self.batches.length(number)
         with np.errstate(all="ignore"):

@@ -91,7 +91,7 @@ def make_plan(
         check_choice("uncertainty", uncertainty, ("rho", "phi", "both"))
     if uncertainty in ("rho", "both") and estimate is None:
         raise InputError(
-            f"uncertainty={uncertainty!r} needs an estimated rho, and {structure!r} is fixed.",
+            f"uncertainty={uncertainty!r} needs an estimated rho with its likelihood, and {structure!r} has none.",
             remedy="Use a fit such as fit_gee(triangle, 'calendar'), or pass an estimate as correlation=.",
             argument="uncertainty",
         )

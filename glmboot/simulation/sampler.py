@@ -152,9 +152,9 @@ class Sampler:
     def _remove_bias(self) -> None:
         """Noise biases a rule such as dropping the highest ratio."""
         if self.setting.nonlinear:
-            self._shift = self._shift - self._pilot_bias()
+            self._shift = self._shift - self._pilot_bias(None)
 
-    def _pilot_bias(self) -> np.ndarray:
+    def _pilot_bias(self, estimator_rng: np.random.Generator | None) -> np.ndarray:
         """The mean of sound forecasts less the point estimate. Mirrored pairs cancel the error of first order."""
         cells, rng = self.setting.past, np.random.default_rng(0)
         copula = copula_of(cells, self.parameters.candidates)
@@ -166,7 +166,8 @@ class Sampler:
             normals = self._scores(parameters, copula.normals(rng, pairs, parameters.candidate))
             for mirrored in (normals, -normals):
                 with np.errstate(all="ignore"):
-                    means, degenerate = self._forecast(parameters, self._pseudo_past(parameters, pairs, mirrored), None)
+                    past = self._pseudo_past(parameters, pairs, mirrored)
+                    means, degenerate = self._forecast(parameters, past, estimator_rng)
                 total += (means[:, ~degenerate] - self.point).sum(axis=1, keepdims=True)
                 count += np.count_nonzero(~degenerate)
         return total / max(count, 1)
