@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from glmboot._core.checks import position_of
+from glmboot._core.equality import same
 from glmboot._core.notes import issue, listing
 from glmboot._core.types import ByLabel
 from glmboot.correlation import Cells
@@ -146,7 +147,7 @@ def cede_reserves(
             f"Expected a ReserveDistribution, not a {type(reserves).__name__}.", remedy="Give bootstrap's result."
         )
     if treaty is not None:
-        if aggregate_limit is not None or not np.array_equal(aggregate_deductible, 0) or not np.array_equal(share, 1):
+        if not same([aggregate_deductible, aggregate_limit, share], [0, None, 1]):
             raise InputError("A treaty holds its own terms.", remedy="Give it alone, or the terms by origin alone.")
         return _under_treaty(reserves, treaty)
     if reserves.record.latest is None:

@@ -98,11 +98,8 @@ class PortfolioReview(Total, Reported):
         return {name: _LastTime(settings, self._books[name], reserves[name]) for name in reserves.index}
 
     def _document(self) -> Document:
-        own = "was" if self.settings["range"]["model"] == "calibrated" else "was not"
-        caveats = [
-            f"The total assumes a rank correlation of {self.correlation:g} between every two triangles, and so was "
-            f"not calibrated. Each triangle's own range {own}."
-        ]
+        assumed = f"The total assumes a rank correlation of {self.correlation:g} between every two triangles"
+        caveats = [f"{assumed}, and was not calibrated."]
         more, failures = [], self.failures
         if len(failures):
             caveats.append(f"The total leaves out the {len(failures)} triangles that have no result.")
@@ -127,12 +124,12 @@ def _row(settings: Settings, task: tuple[Inputs | GlmbootError, _LastTime | None
 def _reviewed_row(settings: Settings, inputs: Inputs, before: _LastTime | None) -> _Row:
     last = None if before is None else reviewed(before.settings, before.inputs, alternatives=False)
     review = reviewed(settings, inputs, last, alternatives=False)
-    notes, result = list(review.warnings), LineResult.of(review)
+    notes = list(review.warnings)
     if before is not None and last is not None and abs(last.reserve - before.reserve) > 1e-6 * abs(before.reserve):
         cause = f"The last review held {before.reserve:,.6g}, and this version of glmboot makes it {last.reserve:,.6g}"
         notes.append(DataWarning(f"{cause}, from which it is rolled forward."))
     total = ReserveDistribution.of(as_one_row(review.distribution.record, findings.TOTAL))
-    return _Row(result._replace(draws=total, figures=result.figures | {"warnings": len(notes)}), notes)
+    return _Row(LineResult.of(review)._replace(draws=total), notes)
 
 
 def reviewed_each(
@@ -159,6 +156,8 @@ def reviewed_each(
         differing = listing(f"{name} at {day}" for day, name in dates.items())
         summed.append(DataWarning(f"The valuations differ, so the total has no cash flows: {differing}."))
     table, fields = total_of(results, settings["portfolio"]["correlation"], settings, summed)
+    counts = [len(rows[name].notes) for name in results]
+    table["warnings"] = [*counts, sum(counts)]
     table = pd.concat([table.iloc[:-1].reindex(list(rows)), table.iloc[-1:]]).rename_axis("triangle")
     notes = [led_by(name, note) for name, row in rows.items() for note in row.notes]
     issue([*summed, *notes[:1]])

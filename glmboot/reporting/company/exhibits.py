@@ -40,7 +40,10 @@ def document_of(
     answer = Answer(total.distribution, chosen["level"], calibrated, False, settings.get("unit", ""), total.valuation)
     amounts, figures, each = answer.amounts, answer.key_figures(), side.lower()
     risk = f"Risk adjustment at {percent_labels([chosen['risk_percentile']])[0]}"
-    named = {"Present value": total.present_value, risk: total.risk_adjustment}
+    named = {
+        "Present value": total.present_value,
+        risk: None if total.diversification is None else total.risk_adjustment,
+    }
     if total.capital is not None:
         named |= {"One-year capital": total.capital["diversified"].iloc[-1], "Cost-of-capital margin": total.margin}
     figures += [KeyFigure(name, (value,), NOT_CALIBRATED) for name, value in named.items() if value is not None]
