@@ -39,6 +39,7 @@ _SUFFIXES = {
     "program": ".py .r .ipynb .sql .sas",
     "document": ".md .rst .docx .pptx .json .xml",
 }
+_ROWS = re.compile(rb"[^\n<\\]*([,;\t])[^\n]*\n[^\n]*(\d\1|\1\d)")
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip", ".tar")
 
 
@@ -71,6 +72,8 @@ def _kind_of(file: BinaryIO, name: Path) -> str:
     suffix = name.suffix.lower()
     named = next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes.split()), None)
     is_text = b"\0" not in start or start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    if is_text and named in ("LaTeX table", "web page", "workbook", "saved result") and _ROWS.match(start):
+        return "CSV file"
     if is_text or suffix in _COMPRESSED:
         return named or "CSV file"
     return named if named in ("workbook", "saved result") else "binary file"
@@ -106,13 +109,12 @@ def check_writable(path: FilePath, kind: FileKind) -> None:
 
 
 @contextmanager
-def drafted(path: FilePath, kind: FileKind | None) -> Iterator[Path]:
+def drafted(path: FilePath, kind: FileKind) -> Iterator[Path]:
     """A path to write to, whose file takes the place of ``path`` once it is complete.
 
     It has the same name in a folder of its own, since pandas and matplotlib choose a format by the name.
     """
-    if kind:
-        check_writable(path, kind)
+    check_writable(path, kind)
     given = as_path(path)
     with _explained(path):
         if given.exists() and not given.is_file():
@@ -133,7 +135,7 @@ def drafted(path: FilePath, kind: FileKind | None) -> Iterator[Path]:
 
 
 @contextmanager
-def written_atomically(path: FilePath, kind: FileKind | None = None) -> Iterator[BinaryIO]:
+def written_atomically(path: FilePath, kind: FileKind) -> Iterator[BinaryIO]:
     """An open file that takes the place of ``path`` once it is complete."""
     with drafted(path, kind) as draft, open(draft, "wb") as file:
         yield file

@@ -53,5 +53,4 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
     except MemoryError:
         raise
     except Exception as error:  # A damaged file fails in Arrow, in its metadata's JSON or in pandas.
-        cause = " ".join(str(error).split())
-        raise InputError(f"The file is not readable as parquet ({cause}).", remedy="Write it again.") from error
+        raise InputError(f"The file is not readable as parquet ({error!r}).", remedy="Write it again.") from error

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,10 +9,10 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from glmboot.errors import InputError
 
-_ASSUMED_WHERE_UNKNOWN = 16e9
 # Reading the limits takes longer than a small bootstrap should wait.
 _TOO_SMALL_TO_CHECK = 20e6
 
@@ -25,15 +24,6 @@ def _numbers_in(path: Path) -> dict[str, float]:
     except (OSError, ValueError):
         return {}
     return {row[0]: float(row[1]) for row in rows if len(row) > 1 and row[1].isdigit()}
-
-
-def _left_on_the_machine(root: Path) -> float:
-    if free := _numbers_in(root / "proc/meminfo").get("MemAvailable"):
-        return 1024 * free
-    try:
-        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, OSError, ValueError):
-        return _ASSUMED_WHERE_UNKNOWN
 
 
 def _left_under_resource_limits(root: Path) -> Iterator[float]:
@@ -65,7 +55,8 @@ def _left_in_control_groups(root: Path) -> Iterator[float]:
 
 def available_memory(root: Path = Path("/")) -> float:
     """The bytes left to this process, by the machine, its resource limits and its control groups."""
-    return max(min([_left_on_the_machine(root), *_left_under_resource_limits(root), *_left_in_control_groups(root)]), 0)
+    free = float(psutil.virtual_memory().available)
+    return max(min([free, *_left_under_resource_limits(root), *_left_in_control_groups(root)]), 0)
 
 
 def check_fits_in_memory(name: str, count: int, numbers_each: int) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from glmboot._core.notes import led_by
 from glmboot.errors import InputError
 from glmboot.triangles.dates import Span, parse_dates, settle_parts
 from glmboot.triangles.text import is_blank, shown
@@ -17,6 +18,7 @@ Where = Callable[[int], str]
 
 MONTHS_BEFORE_1970 = 1970 * 12
 _ISO = re.compile(r"((1[89]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2})?")
+_DATES_BESIDE = 200
 _EARLIEST, _LATEST = np.datetime64("1800-01-01"), np.datetime64("2199-12-31")
 
 
@@ -56,9 +58,9 @@ def read_day(name: str, value: Any, date_format: str | None, *, last: bool) -> n
     try:
         span = None if is_blank(value) else parse_dates([value], date_format=date_format)[0]
     except InputError as error:
-        raise InputError(f"{name}: {error} Or write it as '2017-12-31'.") from None
+        raise led_by(name, error).with_remedy(f"{error.remedy} Or write it as '2017-12-31'.") from None
     if span is None:
-        raise InputError(f"{name}={value!r} is not a date. Give one such as '2017-12-31'.")
+        raise InputError(f"{name}={value!r} is not a date.", remedy="Give one such as '2017-12-31'.")
     return _days([span])[last][0]
 
 
@@ -92,10 +94,19 @@ def read_dates(columns: Mapping[str, pd.Series], where: Where, date_format: str 
             dates[role] = Dates(days, days)
         if (wild := (dates[role].first < _EARLIEST) | (dates[role].first > _LATEST)).any():
             raise InputError(
-                f"The {role} date in {where(int(wild.argmax()))} is {dates[role].first[wild][0]}, which is not between "
-                "1800 and 2199. Correct it, or leave it blank if it stands for no date."
+                f"The {role} date in {where(int(wild.argmax()))} is {dates[role].first[wild][0]}, which is not "
+                "between 1800 and 2199.",
+                remedy="Correct it, or leave it blank if it stands for no date.",
             )
     return dates
+
+
+def _fails_alone(cell: Any, others: list[Any], date_format: str | None) -> bool:
+    try:
+        parse_dates([cell], date_format=date_format, others=others[:_DATES_BESIDE])
+    except InputError:
+        return True
+    return False
 
 
 def _parsed(
@@ -110,31 +121,25 @@ def _parsed(
     try:
         found = parse_dates(cells, date_format=date_format, others=others)
     except InputError as error:
-        culprit = next((position for position, cell in enumerate(cells) if shown(cell) in str(error)), None)
-        raise InputError(f"{f'The {role} dates' if culprit is None else place(culprit)}: {error}") from None
+        culprit = next((n for n, cell in enumerate(cells) if _fails_alone(cell, others, date_format)), None)
+        raise led_by(f"The {role} dates" if culprit is None else place(culprit), error) from None
     spans = [span for span in found if span]
     if len(spans) < len(found):
         position = found.index(None)
-        raise InputError(
-            f"{place(position)} is {shown(cells[position])}, which is not a date. Correct it, or pass the layout of "
-            "the dates as date_format=."
-        )
+        cause = f"{place(position)} is {shown(cells[position])}, which is not a date."
+        raise InputError(cause, remedy="Correct it, or pass the layout of the dates as date_format=.")
     lengths = np.array([span.months for span in spans], dtype=int)
     months = int(np.bincount(lengths, minlength=1).argmax())
     if (odd := np.flatnonzero(lengths != months)).size:
         usual = cells[(lengths == months).argmax()]
-        raise InputError(
-            f"{place(odd[0])} is {shown(cells[odd[0]])}, and others are like {shown(usual)}. "
-            "Give all as days, or all as periods of one length."
-        )
+        cause = f"{place(odd[0])} is {shown(cells[odd[0]])}, and others are like {shown(usual)}."
+        raise InputError(cause, remedy="Give all as days, or all as periods of one length.")
     if months == 1:
         try:
             settle_parts(cells, spans, None, "")
         except InputError:
-            raise InputError(
-                f"{place(0)} is {shown(cells[0])}, and none ends above 4, so they may be months or quarters. Write "
-                "them as days, or as '2019Q1' or 'Jan 2019'."
-            ) from None
+            cause = f"{place(0)} is {shown(cells[0])}, and none ends above 4, so they may be months or quarters."
+            raise InputError(cause, remedy="Write them as days, or as '2019Q1' or 'Jan 2019'.") from None
     # One more entry serves the code -1 of a missing value.
     first, last = np.full((2, len(distinct) + 1), np.datetime64("NaT", "D"))
     first[filled], last[filled] = _days(spans)

@@ -40,7 +40,8 @@ class Periods:
         length = grain_months("grain", grain)
         step = length if development_grain is None else grain_months("development_grain", development_grain)
         if step > length:
-            raise InputError(f"development_grain={development_grain!r} is coarser than grain={grain!r}. Make it finer.")
+            cause = f"development_grain={development_grain!r} is coarser than grain={grain!r}."
+            raise InputError(cause, remedy="Make it finer.")
         first = ledger.accident.min() if ledger.start is None else ledger.start
         month, end = int(month_of(first)), end_of_day(ledger.valuation)
         start = month - (month - (math.ceil(end) if year_end is None else year_end)) % length
@@ -121,7 +122,8 @@ class Periods:
         if months and (self.step % months or self.start % months):
             raise InputError(
                 f"Some dates are given only as periods of {months} months, which periods of {self.step} months from "
-                f"{first_day(self.start)} would split. Give days, or change grain= or year_end=."
+                f"{first_day(self.start)} would split.",
+                remedy="Give days, or change grain= or year_end=.",
             )
 
     def covered(self, accidents: np.ndarray) -> np.ndarray:

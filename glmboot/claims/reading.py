@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from glmboot.claims.dates import Dates, Where, iso_days, read_dates
 from glmboot.claims.gaps import notes_on_gaps
 from glmboot.errors import DataWarning, GlmbootWarning, InputError
 from glmboot.triangles.reading.amounts import find_decimal, parse_amounts
-from glmboot.triangles.reading.grid import Grid, check_saved, open_source
+from glmboot.triangles.reading.grid import Grid, check_saved, open_source, refuse_uncalculated
 from glmboot.triangles.reading.labels.headers import find_column, is_total
-from glmboot.triangles.reading.tables import Table
+from glmboot.triangles.reading.tables import SheetTable
 from glmboot.triangles.reading.tables.headings import filled
 from glmboot.triangles.text import are_clean, clean, is_blank, name_key, shown
 from glmboot.triangles.timeline import frozen
@@ -69,7 +69,7 @@ def open_table(source: Any, names: Mapping[str, Any], **file_options: Any) -> tu
     """The named columns under their roles, without titles, totals and footnotes."""
     for role, name in names.items():
         if name is None or pd.api.types.is_list_like(name):
-            raise InputError(f"{role}= is a {type(name).__name__}. Give the name of a column.")
+            raise InputError(f"{role}= is a {type(name).__name__}.", remedy="Give the name of a column.")
     opened = open_source(source, **file_options)
     table, grid = (
         (opened, Grid.of({})) if isinstance(opened, pd.DataFrame) else _below_header(check_saved(opened[0]), names)
@@ -79,7 +79,10 @@ def open_table(source: Any, names: Mapping[str, Any], **file_options: Any) -> tu
         if role not in _DATE_ROLES and positions.count(position) > 1:
             raise InputError(f"{role}= needs a column of its own.", remedy="Check the names.", argument=role)
     chosen = table.iloc[:, positions].set_axis(list(names), axis=1)
-    return chosen[~_asides(table, chosen)], grid
+    chosen = chosen[~_asides(table, chosen)]
+    if grid.sheet:
+        refuse_uncalculated(chosen.to_numpy().flat)
+    return chosen, grid
 
 
 def _below_header(grid: Grid, names: Mapping[str, Any]) -> tuple[pd.DataFrame, Grid]:
@@ -93,10 +96,8 @@ def _below_header(grid: Grid, names: Mapping[str, Any]) -> tuple[pd.DataFrame, G
     ]
     body = grid.part(np.setdiff1d(np.arange(top + 1, len(cells)), repeats) if repeats else slice(top + 1, None))
     if not len(body.cells):
-        raise InputError("The file has a header but no amounts. Give at least one row under it.")
-    return Table(body, cells[top]).frame({}, confirmed=True), replace(
-        Grid.of({}), commas=grid.commas, code_page=grid.code_page
-    )
+        raise InputError("The file has a header but no amounts.", remedy="Give at least one row under it.")
+    return SheetTable(body, cells[top]).frame({}, confirmed=True), grid.part(np.arange(0))
 
 
 def _blank(cells: pd.Series) -> np.ndarray:
@@ -126,13 +127,12 @@ def _asides(table: pd.DataFrame, chosen: pd.DataFrame) -> np.ndarray:
 def _claim_codes(cells: pd.Series, where: Where) -> tuple[np.ndarray, np.ndarray]:
     """Each row's position among the sorted ids, which are text."""
     if cells.dtype.kind == "f" and (long := (cells.abs() >= 2**53).to_numpy(dtype=bool, na_value=False)).any():
-        raise InputError(
-            f"The claim id in {where(int(long.argmax()))} is a float too long to be exact. Read the ids as text."
-        )
+        cause = f"The claim id in {where(int(long.argmax()))} is a float too long to be exact."
+        raise InputError(cause, remedy="Read the ids as text.")
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:
-        raise InputError("The claim ids hold lists or the like. Give text or whole numbers.") from None
+        raise InputError("The claim ids hold lists or the like.", remedy="Give text or whole numbers.") from None
     texts = list(map(str, distinct.tolist())) if cells.dtype.kind in "iu" else distinct.tolist()
     tidy = are_clean(texts)
     texts = texts if tidy else list(map(clean, texts))
@@ -140,7 +140,7 @@ def _claim_codes(cells: pd.Series, where: Where) -> tuple[np.ndarray, np.ndarray
         codes
     ]
     if blank.any():
-        raise InputError(f"The claim id is blank in {where(int(blank.argmax()))}. Fill it in on every row.")
+        raise InputError(f"The claim id is blank in {where(int(blank.argmax()))}.", remedy="Fill it in on every row.")
     ids = np.array(texts, dtype=object)
     if not tidy:
         merged, ids = pd.factorize(ids)
@@ -156,12 +156,13 @@ def _one_for_each_claim(role: str, dates: Dates, codes: np.ndarray, ids: np.ndar
     np.minimum.at(source, codes[dated], dated)
     if (lacking := (source == len(codes))[codes]).any():
         row = int(lacking.argmax())
-        raise InputError(f"Claim {shown(ids[codes[row]])} in {where(row)} has no {role} date. Fill it in.")
+        raise InputError(f"Claim {shown(ids[codes[row]])} in {where(row)} has no {role} date.", remedy="Fill it in.")
     if (differing := dated[dates.first[dated] != dates.first[source[codes[dated]]]]).size:
         row, earlier = int(differing[0]), int(source[codes[differing[0]]])
         raise InputError(
             f"Claim {shown(ids[codes[row]])} has the {role} date {dates.first[earlier]} in {where(earlier)} and "
-            f"{dates.first[row]} in {where(row)}. Correct one, or give different claims different ids."
+            f"{dates.first[row]} in {where(row)}.",
+            remedy="Correct one, or give different claims different ids.",
         )
     return Dates(dates.first[source], dates.last[source], dates.months)
 
@@ -195,9 +196,11 @@ def read_ledger(
         return f"row {table.index[row]}" + ("" if table.index.is_unique else f" (position {row})")
 
     if not len(table):
-        raise InputError("The table has no rows. Give one row for each payment.")
+        raise InputError("The table has no rows.", remedy="Give one row for each payment.")
     codes, ids = _claim_codes(table["claim"], where)
-    dates = read_dates({role: table[role] for role in table if role in _DATE_ROLES}, where, date_format)
+    dates = read_dates(
+        {role: table[role] for role in table if role in _DATE_ROLES}, where, grid.date_format(date_format)
+    )
     amounts, paid = _amounts(table["amount"], "amount", where, decimal, grid.commas), dates.pop("payment")
     dated, day = ~np.isnat(paid.first), paid.last
     moved = np.nan_to_num(amounts) != 0
@@ -230,7 +233,8 @@ def read_ledger(
         notes.append(f"Left out {old.sum():,} claims with accidents before start={start}.")
         known &= ~old
     if not known.any():
-        raise InputError(f"No claim is known at the valuation, {valuation}. Check valuation=, start= and the dates.")
+        cause = f"No claim is known at the valuation, {valuation}."
+        raise InputError(cause, remedy="Check valuation=, start= and the dates.")
     kept, position, case, case_notes = ~late & known[codes], np.cumsum(known) - 1, None, list[DataWarning]()
     if "case_reserve" in table:
         if report is None:

@@ -49,9 +49,10 @@ def from_chainladder(source: Any, absent: str | None, exposure: Any) -> Parts:
         raise InputError(f"Expected a chainladder.Triangle, not a {type(source).__name__}.", remedy="Give one.")
     _check_single(source, "The chainladder object")
     if source.is_pattern or source.is_ultimate:
-        raise InputError("The chainladder object holds factors or projections. Give the observed triangle.")
+        raise InputError("The chainladder object holds factors or projections.", remedy="Give the observed triangle.")
     if source.is_cumulative is None:
-        raise InputError("The chainladder triangle does not say whether it is cumulative. Build it with cumulative=.")
+        cause = "The chainladder triangle does not say whether it is cumulative."
+        raise InputError(cause, remedy="Build it with cumulative=.", argument="cumulative")
     if absent is not None:
         check_choice("absent", absent, ("unobserved", "zero"))
     source = (source.val_to_dev() if source.is_val_tri else source).set_backend("numpy")
@@ -83,11 +84,12 @@ def from_chainladder(source: Any, absent: str | None, exposure: Any) -> Parts:
 def to_chainladder(parts: Parts, latest_fraction: float) -> Any:
     timeline, known = parts.timeline, ~np.isnan(parts.values)
     if timeline.start is None or timeline.step is None:
-        raise InputError("chainladder needs dated origins. Label them as years, quarters, months or dates.")
+        raise InputError("chainladder needs dated origins.", remedy="Label them as years, quarters, months or dates.")
     try:
         import chainladder
     except ImportError as error:
-        raise InputError("to_chainladder needs the chainladder package. Run: pip install chainladder") from error
+        cause = "to_chainladder needs the chainladder package."
+        raise InputError(cause, remedy="Run: pip install chainladder") from error
     notes = []
     if (known.sum(axis=1) < np.array(timeline.development_periods)[last_columns(known)] + 1).any():
         notes.append("chainladder cannot tell an unobserved past cell from a zero, so its results may differ.")

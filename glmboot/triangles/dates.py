@@ -29,7 +29,7 @@ _MONTH_NAMES = (
     "november novembre noviembre",
     "december décembre dezember diciembre",
 )
-_EXCEL_EPOCH = dt.date(1899, 12, 30)
+_EXCEL_EPOCHS = {"excel": dt.date(1899, 12, 30), "excel_1904": dt.date(1904, 1, 1)}
 _YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
 _ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -135,8 +135,8 @@ def _is_serial(text: str) -> bool:
 
 
 def _formatted(text: str, date_format: str) -> Span | None:
-    if date_format == "excel":
-        return _day(_EXCEL_EPOCH + dt.timedelta(days=int(float(text)))) if _is_serial(text) else None
+    if epoch := _EXCEL_EPOCHS.get(date_format):
+        return _day(epoch + dt.timedelta(days=int(float(text)))) if _is_serial(text) else None
     try:
         span = _day(dt.datetime.strptime(text.zfill(2), date_format))
     except (ValueError, re.error):
@@ -160,8 +160,8 @@ def _order_shown(cells: Iterable[object]) -> bool | None:
             proofs.setdefault(int(fields["first"]) > 12, cell)
     if len(proofs) > 1:
         raise InputError(
-            f"The dates mix two orders: {shown(proofs[True])} has the day first and {shown(proofs[False])} the month. "
-            "Write them all one way."
+            f"The dates mix two orders: {shown(proofs[True])} has the day first and {shown(proofs[False])} the month.",
+            remedy="Write them all one way.",
         )
     return next(iter(proofs), None)
 
@@ -179,21 +179,20 @@ def parse_dates(
     if date_format:
         spans = [span or _formatted(clean(cell), date_format) for span, cell in zip(spans, cells, strict=True)]
     if len(cells) and not any(spans) and all(_is_serial(clean(cell)) for cell in cells):
-        raise InputError(
-            f"{shown(cells[0])} looks like a spreadsheet's count of days. Format such cells as dates, or pass "
-            "date_format='excel' if they count from 1900."
-        )
+        cause = f"{shown(cells[0])} looks like a spreadsheet's count of days."
+        remedy = "Format such cells as dates, or pass date_format='excel'."
+        raise InputError(cause, remedy=remedy, argument="date_format")
     spelled = {n: fields for n, cell in enumerate(cells) if not spans[n] and (fields := _fields(clean(cell)))}
     for position, fields in spelled.items():
         if date_format and ("first" in fields or len(fields["year"]) == 2):
-            raise InputError(f"{shown(cells[position])} does not fit date_format={date_format!r}. Correct one of them.")
+            cause = f"{shown(cells[position])} does not fit date_format={date_format!r}."
+            raise InputError(cause, remedy="Correct one of them.", argument="date_format")
         if len(fields["year"]) == 2:
             remedy = "Write the year in full"
             if example := _fitting_layout([clean(cells[n]) for n in spelled]):
                 remedy += f", or pass its layout, such as date_format={example!r}"
-            raise InputError(
-                f"{shown(cells[position])} has a two-digit year, which can be read in several ways. {remedy}."
-            )
+            cause = f"{shown(cells[position])} has a two-digit year, which can be read in several ways."
+            raise InputError(cause, remedy=f"{remedy}.", argument="date_format")
     day_first: bool | None = True
     if unsure := {n: f for n, f in spelled.items() if "first" in f and int(f["first"]) != int(f["second"])}:
         day_first = _order_shown([*cells, *others])
@@ -203,7 +202,9 @@ def parse_dates(
         if day_first is None:
             raise InputError(
                 f"{shown(cells[next(iter(unsure))])} may have the day or the month first, and no other date shows "
-                "which. Pass its layout, such as date_format='%d/%m/%Y' or date_format='%m/%d/%Y'."
+                "which.",
+                remedy="Pass its layout, such as date_format='%d/%m/%Y' or date_format='%m/%d/%Y'.",
+                argument="date_format",
             )
     for position, fields in spelled.items():
         spans[position] = _span(fields, bool(day_first))
@@ -233,7 +234,9 @@ def settle_parts(labels: Sequence[object], spans: list[Span], declared: int | No
     if declared is None and (len(years) > 1 or texts[0].isdecimal()):
         raise InputError(
             f"Labels such as {shown(labels[0])} end only in 1 to {max(parts) + 1}, so they may be months, quarters or "
-            f"halves. Pass {argument}='month', 'quarter' or 'half'."
+            "halves.",
+            remedy=f"Pass {argument}='month', 'quarter' or 'half'.",
+            argument=argument,
         )
     if declared in (3, 6) and (max(parts) + 1) * declared <= 12:
         return [Span(span.start // 12 * 12 + span.start % 12 * declared, declared) for span in spans]

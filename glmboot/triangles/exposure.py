@@ -47,7 +47,8 @@ def attach_exposure(parts: Parts, exposure: Any, options: Options, order: np.nda
         labels = list(parse_origins(labels, options).labels)
     keys = [clean(label) for label in labels]
     if len(set(keys)) < len(keys):
-        raise InputError(f"exposure= has origin {max(keys, key=keys.count)} more than once. Give one amount for each.")
+        cause = f"exposure= has origin {max(keys, key=keys.count)} more than once."
+        raise InputError(cause, remedy="Give one amount for each.", argument="exposure")
     others = [n for n, key in enumerate(keys) if key not in wanted and amounts[n] > 0 and not is_total(key)]
     if others and set(wanted) & set(keys):
         parts = _with_other_origins(parts, [labels[n] for n in others], options)
@@ -67,7 +68,8 @@ def _labels_and_cells(exposure: Any, origins: Sequence[Any]) -> tuple[list[Any] 
         exposure = pd.Series(list(exposure.values()), index=list(exposure), dtype=object)
     cells = np.asarray(exposure, dtype=object)
     if cells.ndim != 1:
-        raise InputError("exposure= must hold one amount for each origin. Give a list, a Series or a dict.")
+        cause = "exposure= must hold one amount for each origin."
+        raise InputError(cause, remedy="Give a list, a Series or a dict.", argument="exposure")
     labels = list(exposure.index) if isinstance(exposure, pd.Series) else None
     # The index that pandas makes up labels nothing, unless the origins have it too.
     made_up = labels == list(range(len(cells))) and not set(origins) <= set(labels or ())
@@ -86,9 +88,8 @@ def _every_origin(parts: Parts, count: int) -> list[Any]:
             return list(period_labels(timeline.start + months * np.arange(count), months))
         if isinstance(timeline.origins[0], int):
             return list(range(timeline.origins[0], timeline.origins[0] + count))
-    raise InputError(
-        f"exposure= has {count} amounts for {len(timeline.origins)} origins. Give one for each, or a Series by origin."
-    )
+    cause = f"exposure= has {count} amounts for {len(timeline.origins)} origins."
+    raise InputError(cause, remedy="Give one for each, or a Series by origin.", argument="exposure")
 
 
 def _with_other_origins(parts: Parts, labels: list[Any], options: Options) -> Parts:
@@ -142,8 +143,6 @@ def with_zeros_for_empty_origins(parts: Parts) -> Parts:
 def require_complete(exposure: np.ndarray, origins: Sequence[Any]) -> np.ndarray:
     if np.isnan(exposure).any():
         missing = (origins[row] for row in np.flatnonzero(np.isnan(exposure)).tolist())
-        raise InputError(
-            f"There is no exposure for origin {listing(missing)}. Give one amount for each origin, under the same "
-            "labels, or pass exposure=False to do without."
-        )
+        remedy = "Give one amount for each origin, under the same labels, or pass exposure=False to do without."
+        raise InputError(f"There is no exposure for origin {listing(missing)}.", remedy=remedy, argument="exposure")
     return exposure

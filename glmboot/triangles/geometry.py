@@ -30,10 +30,8 @@ def positive_exposure(triangle: Triangle, purpose: str, *, zero_without_claims: 
     if zero_without_claims:
         usable |= (exposure == 0) & ~np.nan_to_num(triangle.incremental_values).any(axis=1)
     if not usable.all():
-        raise InputError(
-            f"{purpose} needs positive exposure, which origin {listing(triangle.origins[~usable])} lacks. "
-            "Correct it, or leave that origin out."
-        )
+        cause = f"{purpose} needs positive exposure, which origin {listing(triangle.origins[~usable])} lacks."
+        raise InputError(cause, remedy="Correct it, or leave that origin out.")
     return exposure
 
 

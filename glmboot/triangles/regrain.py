@@ -38,12 +38,14 @@ def regrain(parts: Parts, latest: int, fraction: float, origin_months: int, step
     """Origins of ``origin_months``, and development periods of ``step`` months that close with the valuation."""
     old = parts.timeline
     if (old_step := old.step) is None:
-        raise InputError("The triangle's grain is not known. Build it with origin_grain= and development_grain=.")
+        cause = "The triangle's grain is not known."
+        raise InputError(cause, remedy="Build it with origin_grain= and development_grain=.", argument="origin_grain")
     old_months = old_step * old.ratio
     if origin_months < old_months or not old_step <= step <= origin_months:
         raise InputError(
-            f"A triangle of {GRAIN_NAMES[old_months]} origins and {GRAIN_NAMES[old_step]} development can only be made "
-            "coarser, and development cannot be coarser than origin. Ask for other grains."
+            f"A triangle of {GRAIN_NAMES[old_months]} origins and {GRAIN_NAMES[old_step]} development can only be "
+            "made coarser, and development cannot be coarser than origin.",
+            remedy="Ask for other grains.",
         )
     if (origin_months, step) == (old_months, old_step):
         return parts

@@ -14,6 +14,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\
 _MARKS = {**_INVISIBLE, **dict.fromkeys(map(ord, "‐‑‒–—―−"), "-"), ord("’"): "'"}
 # A footnote mark such as ¹ must not become a digit, so only the full-width forms are folded.
 _MARKS.update({code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)})
+# How a workbook stores a carriage return or a tab, which openpyxl leaves as it is.
+_ESCAPED_BREAK = re.compile(r"_x000[9AD]_", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "nat", "null", "none", ".", "\\n"}
 
 
@@ -28,6 +30,8 @@ def clean(cell: object) -> str:
         return str(cell).removesuffix(" 00:00:00") if isinstance(cell, dt.date) else str(cell)
     if cell.isascii() and cell.isalnum():
         return cell
+    if "_x00" in cell:
+        cell = _ESCAPED_BREAK.sub(" ", cell)
     text = " ".join((cell if cell.isascii() else cell.translate(_MARKS)).split())
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
@@ -45,7 +49,7 @@ def are_clean(cells: list[object]) -> bool:
         joined = "|".join(cells)  # type: ignore[arg-type]
     except TypeError:
         return False
-    return not re.search(r"[^A-Za-z0-9_./|-]", joined) and _MISSING.isdisjoint(joined.lower().split("|"))
+    return not re.search(r"[^A-Za-z0-9_./|-]|_x00", joined) and _MISSING.isdisjoint(joined.lower().split("|"))
 
 
 def has_digit(cell: object) -> bool:

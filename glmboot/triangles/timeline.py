@@ -24,7 +24,8 @@ _GRAIN_ALIASES = {"y": 12, "annual": 12, "yearly": 12, "h": 6, "s": 6, "q": 3, "
 def grain_months(name: str, grain: object) -> int:
     months = {**GRAINS, **_GRAIN_ALIASES}.get(grain.lower()) if isinstance(grain, str) else None
     if months is None:
-        raise InputError(f"{name}={grain!r} is not known. Use one of {', '.join(map(repr, GRAINS))}.")
+        cause = f"{name}={grain!r} is not known."
+        raise InputError(cause, remedy=f"Use one of {', '.join(map(repr, GRAINS))}.", argument=name)
     return months
 
 
@@ -37,10 +38,8 @@ def coarsest_grain(months: Iterable[int]) -> int:
 def check_size(side: str, periods: int, first: object = None, last: object = None) -> None:
     if periods > MOST_PERIODS:
         extent = "" if first is None else f", from {shown(first)} to {shown(last)}"
-        raise InputError(
-            f"The triangle spans {periods:,} {side} periods{extent}, and the limit is {MOST_PERIODS}. "
-            "Check the labels, or sum the amounts to a coarser grain."
-        )
+        cause = f"The triangle spans {periods:,} {side} periods{extent}, and the limit is {MOST_PERIODS}."
+        raise InputError(cause, remedy="Check the labels, or sum the amounts to a coarser grain.")
 
 
 def frozen(values: np.ndarray) -> np.ndarray:

@@ -32,13 +32,14 @@ from glmboot.triangles.reading.options import (
     DecimalMark,
     Exposure,
     Grain,
+    LossRatios,
     Options,
     Valuation,
     Zeros,
     check_cumulative,
     refuse_unknown,
 )
-from glmboot.triangles.reading.shapes import NO_AMOUNTS
+from glmboot.triangles.reading.shapes import no_amounts
 from glmboot.triangles.reading.wide import as_frame, labelled, wide_cells
 from glmboot.triangles.regrain import regrain
 from glmboot.triangles.timeline import GRAIN_NAMES, frozen, grain_months
@@ -72,6 +73,8 @@ class Triangle(Displayed):
         The decimal mark of amounts written as text.
     date_format : str, optional
         The ``strptime`` layout of ambiguous dates, such as ``"%d/%m/%y"``, or "excel" for counts of days.
+    loss_ratios : bool or "percent", optional
+        As for `read_triangle`.
 
     Examples
     --------
@@ -99,6 +102,7 @@ class Triangle(Displayed):
         dash: Dash | None = None,
         decimal: DecimalMark | None = None,
         date_format: str | None = None,
+        loss_ratios: LossRatios | None = None,
     ) -> None:
         refuse_chainladder(values)
         options = Options.among(locals())
@@ -125,6 +129,7 @@ class Triangle(Displayed):
         dash: Dash | None = None,
         decimal: DecimalMark | None = None,
         date_format: str | None = None,
+        loss_ratios: LossRatios | None = None,
         **unknown: NoReturn,
     ) -> Triangle:
         """Build a triangle from one row a cell.
@@ -142,6 +147,8 @@ class Triangle(Displayed):
             that has exposure and no rows is an origin with no claims yet.
         origin_grain, development_grain, first_lag, latest_fraction, valuation, zeros, dash, decimal, date_format
             As for `Triangle`.
+        loss_ratios
+            As for `read_triangle`.
         **unknown
             Any other keyword is an error that gives the nearest one.
 
@@ -345,7 +352,8 @@ class Triangle(Displayed):
         period = latest if complete else math.floor(ends)
         if begins >= latest + (begins == ends) or period < self.calendar_periods[~np.isnan(self._parts.values)].min():
             first, last = map(self._parts.timeline.name, (0, latest))
-            raise InputError(f"valuation={valuation!r} is outside the triangle. Give one from {first} to {last}.")
+            cause = f"valuation={valuation!r} is outside the triangle."
+            raise InputError(cause, remedy=f"Give one from {first} to {last}.", argument="valuation")
         return self.drop_diagonals(latest - period)
 
     def drop_diagonals(self, n: int) -> Triangle:
@@ -359,7 +367,7 @@ class Triangle(Displayed):
             return self
         values = np.where(self.calendar_periods <= self.valuation_period - n, self._parts.values, np.nan)
         if np.isnan(values).all():
-            raise InputError(f"Dropping n={n} diagonals leaves no amounts. Drop fewer.")
+            raise InputError(f"Dropping n={n} diagonals leaves no amounts.", remedy="Drop fewer.", argument="n")
         return announced(tidy(self._parts._replace(values=values, notes=())))
 
     def with_values(
@@ -377,11 +385,12 @@ class Triangle(Displayed):
         try:
             amounts: np.ndarray = np.ma.filled(np.ma.asarray(as_pandas(values), dtype=float), np.nan)
         except (TypeError, ValueError) as error:
-            raise InputError(f"values must be an array of numbers: {error}.") from error
+            raise InputError(f"values is not an array of numbers: {error}.", remedy="Give one.") from error
         if amounts.shape != self.shape or np.isinf(amounts).any():
-            raise InputError(f"values must have the shape {self.shape}, not {amounts.shape}, and no infinite amount.")
+            cause = f"values must have the shape {self.shape}, not {amounts.shape}, and no infinite amount."
+            raise InputError(cause, remedy="Use NaN for what is unobserved.", argument="values")
         if np.isnan(amounts).all():
-            raise InputError(NO_AMOUNTS)
+            raise no_amounts()
         return announced(self._parts._replace(values=amounts, cumulative=check_cumulative(cumulative), notes=()))
 
     def with_exposure(self, exposure: Exposure | Literal[False] | None) -> Triangle:

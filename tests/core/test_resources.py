@@ -1,12 +1,12 @@
 import pickle
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 import glmboot as gb
 from glmboot._core import progress
-from glmboot._core.files import written_atomically
 from glmboot._core.memory import available_memory
 from glmboot._core.threads import on_one_core
 
@@ -30,10 +30,15 @@ from glmboot._core.threads import on_one_core
     ids=["version 2", "version 1"],
 )
 def test_a_control_group_above_the_process_limits_its_memory(tmp_path, files):
-    for name, text in {"proc/meminfo": "MemAvailable:   9000 kB", **files}.items():
+    for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert available_memory(tmp_path) == 2500
+
+
+def test_free_memory_is_known_with_no_kernel_files_as_on_windows(tmp_path, monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=1234))
+    assert available_memory(tmp_path) == 1234
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
@@ -54,14 +59,6 @@ def test_only_slow_work_shows_progress_and_every_item_passes(monkeypatch, capsys
     monkeypatch.setattr(progress, "SECONDS_BEFORE_THE_BAR", -1)
     assert run() == [0, 1, 2, 3, 4] and "1/5" in capsys.readouterr().err
     assert on_one_core(run) == [0, 1, 2, 3, 4] and not capsys.readouterr().err
-
-
-def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
-    (path := tmp_path / "kept").write_text("old")
-    with pytest.raises(KeyboardInterrupt), written_atomically(path, "CSV file") as file:
-        file.write(b"half")
-        raise KeyboardInterrupt
-    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
 
 
 def test_an_error_keeps_its_parts_through_a_pickle_and_a_new_remedy():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from glmboot._core.notes import distinct
 from glmboot.display import ranges
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
@@ -39,12 +39,8 @@ class Comparison(Displayed, Exported, Mapping[str, ReserveDistribution]):
 
     @property
     def warnings(self) -> tuple[GlmbootWarning, ...]:
-        """Those of all the methods, once each, though two may list the same periods in another order."""
-        return tuple(
-            {
-                tuple(sorted(re.findall(r"\w+", str(note)))): note for each in self.values() for note in each.warnings
-            }.values()
-        )
+        """Those of all the methods, once each."""
+        return tuple(distinct(note for each in self.values() for note in each.warnings))
 
     def to_frame(self) -> pd.DataFrame:
         """Every draw of the total, one column a method."""

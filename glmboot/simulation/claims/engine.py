@@ -16,17 +16,23 @@ from glmboot._core.threads import one_blas_thread
 from glmboot.results.cell_draws import CellDraws, Totals
 from glmboot.simulation.claims.future import Future
 from glmboot.simulation.claims.histories import Histories
-from glmboot.simulation.claims.methods import Method, Stack, project_all, side_generators
+from glmboot.simulation.claims.large_claims import ParetoTail
+from glmboot.simulation.claims.methods import PreparedMethod, Stack, project_all, side_generators
 from glmboot.simulation.claims.resampling import Count, Resampler
-from glmboot.simulation.claims.unseen import ParetoTail, price_walk
 from glmboot.simulation.redrawing import without_degenerate
 
 # Short batches leave room in the cache for many claims at once, and share out well between threads.
 _MOST_DRAWS = 128
 
 
+def price_walk(rng: np.random.Generator, step: float, periods: int, n: int) -> np.ndarray:
+    """(periods + 1, n) price levels with a mean of 1, from 1, whose logarithms take normal steps of this sd."""
+    steps = rng.normal(-(step**2) / 2, step, (periods, n))
+    return np.exp(np.vstack([np.zeros(n), steps.cumsum(axis=0)]))
+
+
 class _Prepared(NamedTuple):
-    methods: list[Method]
+    methods: list[PreparedMethod]
     futures: list[Future]
     resampler: Resampler
 
@@ -61,7 +67,8 @@ class ClaimEngine:
         histories = self.histories
         with one_blas_thread():
             methods = [
-                Method(given, histories.triangle, histories.covered, histories.earned) for given in self._estimators
+                PreparedMethod(given, histories.triangle, histories.covered, histories.earned)
+                for given in self._estimators
             ]
             futures = [Future(histories, method, self._tail) for method in methods if self._tail]
         return _Prepared(

@@ -14,8 +14,8 @@ from scipy import sparse
 from glmboot._core.notes import listing
 from glmboot.errors import AssumptionWarning, GlmbootWarning
 from glmboot.simulation.claims.histories import Histories
-from glmboot.simulation.claims.methods import Method
-from glmboot.simulation.claims.unseen import ParetoTail, Records
+from glmboot.simulation.claims.large_claims import ParetoTail, Records
+from glmboot.simulation.claims.methods import PreparedMethod
 from glmboot.triangles.geometry import elapsed_share, future_share
 
 _PAYMENTS_FOR_A_SEVERITY = 100
@@ -74,7 +74,7 @@ def _regress(earlier: np.ndarray, payments: np.ndarray, usual_squares: np.ndarra
 class Future:
     """The departures of the future cells from a method's means."""
 
-    def __init__(self, histories: Histories, method: Method, tail: ParetoTail) -> None:
+    def __init__(self, histories: Histories, method: PreparedMethod, tail: ParetoTail) -> None:
         self._setting = setting = method.setting
         self._point, triangle = method.point, setting.triangle
         (n_origins, width), self._ahead = triangle.shape, future_share(triangle)

@@ -43,12 +43,11 @@ class Histories:
     @classmethod
     def of(cls, claims: Claims, grain: Grain, development_grain: Grain | None, exposure: Any) -> Histories:
         if not isinstance(claims, Claims):
-            raise InputError(
-                f"Expected Claims, not a {type(claims).__name__}. Build them with Claims(frame, claim=..., ...); "
-                "a triangle goes to bootstrap(fit_glm(triangle))."
-            )
+            remedy = "Build them with Claims(frame, claim=..., ...); a triangle goes to bootstrap(fit_glm(triangle))."
+            raise InputError(f"Expected Claims, not a {type(claims).__name__}.", remedy=remedy)
         if not claims.n_payments:
-            raise InputError("No claim has a payment, so there is nothing to project. Check the valuation and layer.")
+            cause = "No claim has a payment, so there is nothing to project."
+            raise InputError(cause, remedy="Check the valuation and layer.")
         with quietly():
             triangle = claims.triangle(grain, development_grain=development_grain, exposure=exposure)
         ledger, periods = claims.ledger, claims.periods(grain, development_grain)

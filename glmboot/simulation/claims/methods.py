@@ -23,7 +23,7 @@ Methods: TypeAlias = Sequence[MethodLike] | Mapping[Any, MethodLike] | None
 NAMED_FORMULAS = {"chain_ladder": "origin + development", "constant_inflation": "trend(origin) + development"}
 
 
-class Method:
+class PreparedMethod:
     """An estimator or a formula, prepared for triangles like this one.
 
     ``covered`` is the part of each origin period that the data holds. It stands in for exposure where a formula
@@ -48,7 +48,8 @@ class Method:
         self.setting = Setting(means, self.estimator.tail_periods(triangle))
         self.setting.notes += notes
         if not len(self.setting.future):
-            raise InputError("All claims lie in one period, so nothing shows how they develop. Use a finer grain.")
+            cause = "All claims lie in one period, so nothing shows how they develop."
+            raise InputError(cause, remedy="Use a finer grain.")
         future, self.owed = self.setting.future, np.ones((len(self.setting.future), 1))
         if earned is not None:
             last = future.row == triangle.shape[0] - 1
@@ -98,7 +99,7 @@ def by_name(estimators: Any) -> dict[str, Any]:
         listed = list(NAMED_FORMULAS if estimators is None else as_tuple("estimators", estimators, example))
         named = {name_of(given): given for given in listed}
     if not named or len(named) < len(listed):
-        raise InputError("estimators is empty, or two have the same name. Give a dict with a name for each.")
+        raise InputError("estimators is empty, or two have the same name.", remedy="Give a dict with a name for each.")
     return named
 
 
@@ -113,7 +114,7 @@ class Stack:
 
 
 def project_all(
-    methods: Sequence[Method], past: np.ndarray, rngs: Sequence[np.random.Generator], *carried: np.ndarray
+    methods: Sequence[PreparedMethod], past: np.ndarray, rngs: Sequence[np.random.Generator], *carried: np.ndarray
 ) -> tuple[list[Stack], np.ndarray]:
     """The carried arrays and then each method's future means, and a mask of the triangles that any cannot project."""
     means, degenerate = zip(*(each.project(past, rng) for each, rng in zip(methods, rngs, strict=True)), strict=True)

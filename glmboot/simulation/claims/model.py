@@ -22,7 +22,7 @@ from glmboot.errors import InputError, SimulationError
 from glmboot.estimators.arguments import frozen_values
 from glmboot.results.distribution import ReserveDistribution
 from glmboot.simulation.claims.comparison import Comparison
-from glmboot.simulation.claims.methods import Method, Stack, by_name, project_all, side_generators
+from glmboot.simulation.claims.methods import PreparedMethod, Stack, by_name, project_all, side_generators
 from glmboot.simulation.recording import notes_on_draws
 from glmboot.simulation.redrawing import without_degenerate
 from glmboot.triangles import Triangle
@@ -32,7 +32,7 @@ from glmboot.triangles.timeline import check_size, grain_months
 FUTURE = "future_payments"
 
 
-class Portfolio(NamedTuple):
+class SimulatedPortfolio(NamedTuple):
     """The claims known at the valuation, what each origin went on to pay, and every payment, past and future."""
 
     claims: Claims
@@ -90,15 +90,14 @@ class ClaimModel:
             values = getattr(self, name)
             values = frozen_values(name, values.tolist() if isinstance(values, pd.Series) else values)
             if not isinstance(values, tuple) or not any(values):
-                raise InputError(f"{name} must be a list of numbers, one for each period, and not all zero.")
+                raise InputError(f"{name} is not a list with a number above zero.", remedy="Give one for each period.")
             if name != "frequency" and abs(sum(values) - 1) > 1e-9:
-                raise InputError(f"{name} adds up to {sum(values):g}. Give probabilities that add up to 1.")
+                raise InputError(f"{name} adds up to {sum(values):g}.", remedy="Give probabilities that add up to 1.")
             object.__setattr__(self, name, values)
         check_size("origin", len(self.frequency))
         if (longest := len(self.reporting) + len(self.settlement) - 2) >= len(self.frequency):
-            raise InputError(
-                f"A delay of {longest} periods lies beyond the triangle. Give {longest + 1} origins or more."
-            )
+            cause = f"A delay of {longest} periods lies beyond the triangle."
+            raise InputError(cause, remedy=f"Give {longest + 1} origins or more.")
         check_number("severity", self.severity, 0, ends="(]")
         check_number("cv", self.cv, 1e-9, 100)
         check_number("inflation", self.inflation, -1, 1, ends="(]")
@@ -166,7 +165,7 @@ class ClaimModel:
         multiples = np.where(later > 0, self.later_size * rng.standard_exponential(len(owners)), 1.0)
         return rows, reported, owners, (reported + waited)[owners] + later, amounts[owners] * multiples
 
-    def simulate(self, rng: Seed = None) -> Portfolio:
+    def simulate(self, rng: Seed = None) -> SimulatedPortfolio:
         """One portfolio: its ``claims`` at the valuation, its ``outcome`` by origin, and all its ``payments``.
 
         Each date falls anywhere in its period, but not before the claim's date before it.
@@ -190,12 +189,13 @@ class ClaimModel:
         # The model gives the later rows on purpose, so they are kept from the claims and not warned about.
         known = payments[rows[owners] + reported[owners] < width]
         if not len(known):
-            raise SimulationError("No claim of this portfolio is reported by the valuation. Raise the frequency.")
+            cause = "No claim of this portfolio is reported by the valuation."
+            raise SimulationError(cause, remedy="Raise the frequency.")
         paid = known["payment"] <= span["valuation"]
         known = known.assign(payment=known["payment"].where(paid), amount=known["amount"].where(paid))
         claims = Claims(known, **{name: name for name in payments}, **span)  # type: ignore[arg-type]
         outcome = np.bincount(rows[owners], amounts * (due >= width), width)
-        return Portfolio(claims, pd.Series(outcome, periods.timeline.origin_index, name="outcome"), payments)
+        return SimulatedPortfolio(claims, pd.Series(outcome, periods.timeline.origin_index, name="outcome"), payments)
 
     def _expected_triangle(self, exposure: Any) -> Triangle:
         rows, columns = np.indices(self._periods.shape).reshape(2, -1)
@@ -236,10 +236,10 @@ class ClaimModel:
         """
         n_sims, seed, named = check_count("n_sims", n_sims, 2), seed_sequence(rng), by_name(estimators)
         if FUTURE in named:
-            raise InputError(f"The name {FUTURE!r} is taken by the outcome. Give the estimator another.")
+            raise InputError(f"The name {FUTURE!r} is taken by the outcome.", remedy="Give the estimator another.")
         with quietly():
             triangle, width = self._expected_triangle(exposure), len(self.frequency)
-        methods = [Method(given, triangle, np.ones(width)) for given in named.values()]
+        methods = [PreparedMethod(given, triangle, np.ones(width)) for given in named.values()]
         check_fits_in_memory("n_sims", n_sims, 2 * width * (len(methods) + 1))
         workers = workers if all(each.estimator.thread_safe for each in methods) else 1
         batches = Batches.of(n_sims, width**2 + int(sum(self.frequency)) // 4, seed, workers)

@@ -32,15 +32,14 @@ class Count:
         check_choice("count", self.law, get_args(CountLaw))
         check_flag("within_origins", self.within_origins)
         if (self.law == "negative_binomial") != (self.cv is not None):
-            raise InputError(
-                "count='negative_binomial' and count_cv go together. Give both, such as count_cv=0.05, or neither."
-            )
+            cause = "count='negative_binomial' and count_cv go together."
+            raise InputError(cause, remedy="Give both, such as count_cv=0.05, or neither.")
         if self.cv is not None:
             check_number("count_cv", self.cv, 1e-9, 1)
 
     def __str__(self) -> str:
         factor = "" if self.cv is None else f" with a frequency CV of {self.cv:g}"
-        return f"{self.law.replace('_', ' ')}{factor}{', within origins' * bool(self.within_origins)}"
+        return self.law.replace("_", " ") + factor + (", within origins" if self.within_origins else "")
 
 
 class _Block(NamedTuple):

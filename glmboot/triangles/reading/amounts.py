@@ -14,6 +14,7 @@ import numpy as np
 from glmboot._core.notes import listing
 from glmboot.errors import InputError
 from glmboot.triangles.reading.grid.plain import Plain
+from glmboot.triangles.reading.grid.sheet import refuse_uncalculated
 from glmboot.triangles.text import clean, is_blank, shown
 
 # Squares of larger amounts, which every variance needs, overflow.
@@ -161,6 +162,7 @@ def parse_amounts(
             values[easy], left = np.array(texts, dtype=float), ~easy & ~plain.empty
         for position, cell in zip(np.flatnonzero(left).tolist(), cells[left], strict=True):
             if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
+                refuse_uncalculated([cell])
                 values[position] = np.inf if isinstance(cell, int) and abs(cell) > LARGEST_AMOUNT else cell
             elif isinstance(cell, str) and cell.isdecimal():
                 values[position] = float(cell)
@@ -174,29 +176,37 @@ def parse_amounts(
                 if decimal is None and value is None:
                     value = reading.comma
                 if value is None or (decimal is None and reading.ambiguous):
-                    raise InputError(f"{where(position)} holds {shown(cell)}, {_fault(reading, decimal)}")
+                    raise _refusal(f"{where(position)} holds {shown(cell)}", reading, decimal)
                 values[position] = value
         currencies.pop("", None)
         if len(currencies) > 1:
-            raise InputError(
-                f"{where(max(currencies.values()))} is in another currency: the amounts mix {listing(currencies)}. "
-                "Convert them to one currency."
-            )
+            cause = f"{where(max(currencies.values()))} is in another currency: the amounts mix {listing(currencies)}."
+            raise InputError(cause, remedy="Convert them to one currency.")
     beyond = np.abs(values) > LARGEST_AMOUNT
     if beyond.any():
-        raise InputError(
-            f"{where(int(beyond.argmax()))} is infinite, or beyond {LARGEST_AMOUNT:g}. "
-            "Correct it, or leave it blank if it is unobserved."
-        )
+        cause = f"{where(int(beyond.argmax()))} is infinite, or beyond {LARGEST_AMOUNT:g}."
+        raise InputError(cause, remedy="Correct it, or leave it blank if it is unobserved.")
     return values + 0.0, dashes
 
 
-def _fault(reading: _Reading, decimal: str | None) -> str:
+def _refusal(subject: str, reading: _Reading, decimal: str | None) -> InputError:
     if reading.ambiguous:
-        return (
-            f"which is {reading.point:.15g} with a decimal point and {reading.comma:.15g} with a decimal comma. "
-            "Pass decimal='.' or decimal=','."
-        )
+        cause = f"which is {reading.point:.15g} with a decimal point and {reading.comma:.15g} with a decimal comma"
+        return InputError(f"{subject}, {cause}.", remedy="Pass decimal='.' or decimal=','.", argument="decimal")
     if reading.point is not None or reading.comma is not None:
-        return f"which does not fit the decimal mark {decimal!r} of the table. Correct it, or check decimal=."
-    return "which is not a finite number. Correct it, or leave it blank if it is unobserved."
+        cause = f"{subject}, which does not fit the decimal mark {decimal!r} of the table."
+        return InputError(cause, remedy="Correct it, or check decimal=.", argument="decimal")
+    remedy = "Correct it, or leave it blank if it is unobserved."
+    return InputError(f"{subject}, which is not a finite number.", remedy=remedy)
+
+
+def without_percent_signs(cells: np.ndarray) -> np.ndarray | None:
+    """The cells without their signs, if every one that has a digit other than 0 is a percentage."""
+    if cells.dtype != object or not any("%" in clean(cell) for cell in cells[:200]):
+        return None
+    texts = list(map(clean, cells))
+    if any(re.search("[1-9]", text) and not text.rstrip(")").endswith("%") for text in texts):
+        return None
+    return np.array(
+        [text.replace("%", "") if "%" in text else cell for text, cell in zip(texts, cells, strict=True)], object
+    )

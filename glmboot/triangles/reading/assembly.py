@@ -6,17 +6,20 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
+from glmboot._core.checks import position_of
 from glmboot._core.notes import listing
 from glmboot.errors import DataWarning, InputError
 from glmboot.triangles.assembly import Parts
 from glmboot.triangles.exposure import attach_exposure, require_complete, with_zeros_for_empty_origins
-from glmboot.triangles.reading.cells import Cells, one_for_each
+from glmboot.triangles.reading.cells import LabelledAmounts, one_for_each
+from glmboot.triangles.reading.doubts import in_money, prior_years_notes
 from glmboot.triangles.reading.edge import find_ratio, last_columns, settle_dashes, settle_zeros
 from glmboot.triangles.reading.labels.developments import parse_developments
 from glmboot.triangles.reading.labels.origins import parse_origins
 from glmboot.triangles.reading.options import Options
-from glmboot.triangles.reading.shapes import NO_AMOUNTS, declaration_notes, shape_notes, trim, unfinished_notes
+from glmboot.triangles.reading.shapes import declaration_notes, no_amounts, shape_notes, trim, unfinished_notes
 from glmboot.triangles.text import clean, has_digit
 from glmboot.triangles.timeline import Timeline
 
@@ -35,10 +38,10 @@ def tidy(parts: Parts, fraction: float = 1.0) -> Parts:
     return parts._replace(notes=(*parts.notes, *notes, *unfinished_notes(parts)))
 
 
-def assemble(cells: Cells, options: Options) -> Parts:
+def assemble(cells: LabelledAmounts, options: Options) -> Parts:
     amounts = np.where(cells.dashes & (options.dash == "zero"), 0.0, cells.values)
     if np.isnan(amounts).all():
-        raise InputError(NO_AMOUNTS)
+        raise no_amounts()
     all_text = {*map(type, cells.origins), *map(type, cells.developments), type(options.valuation or "")} <= {str, int}
     origins = (_known_origins if all_text else parse_origins)(tuple(cells.origins), options, tuple(cells.developments))
     placed = parse_developments(
@@ -89,9 +92,8 @@ def assemble(cells: Cells, options: Options) -> Parts:
     if cells.long and not options.cumulative:
         notes += _settle_absent(values, ~present & (timeline.calendar <= latest), timeline, options)
     if options.valuation is not None and not (~np.isnan(values) & (timeline.calendar == latest)).any():
-        raise InputError(
-            f"valuation={options.valuation!r} is later than every amount. Give the latest diagonal's date."
-        )
+        cause = f"valuation={options.valuation!r} is later than every amount."
+        raise InputError(cause, remedy="Give the latest diagonal's date.", argument="valuation")
     if fraction not in (None, 1) and options.latest_fraction is None:
         notes.append(
             DataWarning(
@@ -102,8 +104,14 @@ def assemble(cells: Cells, options: Options) -> Parts:
     parts = Parts(values, options.cumulative, timeline, None, None, (), cells.long and options.absent == "zero")
     parts = _with_exposure(parts, cells, row_of, options)
     parts = parts._replace(notes=(*cells.notes, *notes, *_label_notes(parts, origins.ordered), *parts.notes))
+    if options.first_origin is not None:
+        names = pd.Index(list(map(clean, parts.timeline.origins)))
+        earlier = np.arange(len(names)) < position_of(options.first_origin, names, "first_origin")
+        parts = parts._replace(values=np.where(earlier[:, None], np.nan, parts.values))
     parts = tidy(parts, options.latest_fraction or fraction or 1.0)
-    return parts._replace(notes=(*parts.notes, *declaration_notes(parts.values, options.cumulative)))
+    parts = in_money(parts, options, cells.said_to_be_ratios, cells.from_file)
+    notes = [] if options.first_origin is not None else prior_years_notes(parts)
+    return parts._replace(notes=(*parts.notes, *notes, *declaration_notes(parts.values, options.cumulative)))
 
 
 def _label_notes(parts: Parts, ordered: bool) -> list[DataWarning]:
@@ -122,15 +130,14 @@ def _label_notes(parts: Parts, ordered: bool) -> list[DataWarning]:
     return [DataWarning(note) for note in notes]
 
 
-def _refuse_duplicates(cells: Cells, inside: np.ndarray, places: np.ndarray) -> None:
+def _refuse_duplicates(cells: LabelledAmounts, inside: np.ndarray, places: np.ndarray) -> None:
     counts = np.bincount(places)
     if len(counts) and counts.max() > 1:
         repeated = inside[counts[places] > 1][0]
         origin, development = cells.origins[cells.rows[repeated]], cells.developments[cells.columns[repeated]]
-        raise InputError(
-            f"The cell at origin {clean(origin)}, development {clean(development)} is given more than once. Remove or "
-            "sum the duplicates. If the table holds several triangles, use read_triangles with keys=."
-        )
+        cause = f"The cell at origin {clean(origin)}, development {clean(development)} is given more than once."
+        remedy = "Remove or sum the duplicates. If the table holds several triangles, use read_triangles with keys=."
+        raise InputError(cause, remedy=remedy, argument="keys")
 
 
 def _refuse_calendar_columns(known: np.ndarray) -> None:
@@ -138,7 +145,8 @@ def _refuse_calendar_columns(known: np.ndarray) -> None:
     if len(rows) > 2 and rows[:, -1].all() and (np.diff(rows.argmax(axis=1)) > 0).all():
         raise InputError(
             "Each origin starts in a later column and all end in the last, so the columns look like calendar periods, "
-            "not development periods. Label both sides with years or dates, or shift each row to start in column 1."
+            "not development periods.",
+            remedy="Label both sides with years or dates, or shift each row to start in column 1.",
         )
 
 
@@ -155,7 +163,9 @@ def _cut_at_valuation(
     if (late := future & (np.nan_to_num(values) != 0) & ~repeats).any():
         raise InputError(
             f"There are amounts after valuation={options.valuation!r}, at (origin, development) "
-            f"{listing(timeline.cells(late), 3)}. To cut a triangle back, read it whole and use its method at."
+            f"{listing(timeline.cells(late), 3)}.",
+            remedy="To cut a triangle back, read it whole and use its method at.",
+            argument="valuation",
         )
     dated = dated_fraction is not None and not (future & ~np.isnan(values)).any()
     values[future] = np.nan
@@ -175,7 +185,7 @@ def _settle_absent(values: np.ndarray, absent: np.ndarray, timeline: Timeline, o
     ]
 
 
-def _with_exposure(parts: Parts, cells: Cells, row_of: np.ndarray, options: Options) -> Parts:
+def _with_exposure(parts: Parts, cells: LabelledAmounts, row_of: np.ndarray, options: Options) -> Parts:
     origins = parts.timeline.origins
     if cells.exposure_column is not None:
         parts = parts._replace(exposure=one_for_each(cells.exposure_column, row_of, origins))

@@ -37,7 +37,8 @@ def cas_defaults(
 ) -> tuple[pd.DataFrame, dict[str, Any], Any, Options]:
     """Fill in what the user left open: paid losses by accident year and lag, with net earned premium."""
     if not options.cumulative:
-        raise InputError("The CAS's Schedule P files hold running totals. Pass cumulative=True.")
+        cause = "The CAS's Schedule P files hold running totals."
+        raise InputError(cause, remedy="Pass cumulative=True.", argument="cumulative")
     headers = {_stem(header): header for header in table.columns}
     value = _stem(names["value"] or "paid")
     if value == "incurred" and {"incurloss", "bulkloss"} <= set(headers):
@@ -51,7 +52,12 @@ def cas_defaults(
     if exposure is None or isinstance(exposure, str):
         exposure = headers.get(_stem(exposure or "earnedpremnet"), exposure)
     # Every row of these files is an observation, and many are zero.
-    return table, chosen, exposure, replace(options, zeros=options.zeros or "observed")
+    return (
+        table,
+        chosen,
+        exposure,
+        replace(options, zeros=options.zeros or "observed", development_grain=options.development_grain or "year"),
+    )
 
 
 def _amounts(table: pd.DataFrame, header: Any, options: Options) -> Any:

@@ -33,10 +33,9 @@ def find_ratio(
     """Development periods in an origin period, from the grains or else from the diagonal of the filled cells."""
     if origin_months and step:
         if step > origin_months:
-            raise InputError(
-                f"Development steps by {step} months but origins by {origin_months}. Sum the origins to the "
-                "development's grain, or correct origin_grain= and development_grain=."
-            )
+            cause = f"Development steps by {step} months but origins by {origin_months}."
+            remedy = "Sum the origins to the development's grain, or correct origin_grain= and development_grain=."
+            raise InputError(cause, remedy=remedy, argument="origin_grain")
         return origin_months // step, []
     grains = GRAINS.values()
     pairs = [(long, short) for long in grains for short in grains if long > short]
@@ -55,6 +54,7 @@ def find_ratio(
         if (
             not paid.any()
             or _on_diagonal(rows_paid, last_paid, 1) > 1
+            or (last_paid == width - 1).all()
             or all((paid & b).any() or not b.any() for b in beyond)
         ):
             note = DataWarning(
@@ -77,8 +77,9 @@ def find_ratio(
     )
     raise InputError(
         "Neither the labels nor the latest diagonal show how many development periods make an origin period: the rows "
-        f"end in columns {listing(last + 1, 12)}. Pass {wanted} ('year', 'half', 'quarter' or 'month'), and check "
-        "that origins without dates run oldest first."
+        f"end in columns {listing(last + 1, 12)}.",
+        remedy=f"Pass {wanted} ('year', 'half', 'quarter' or 'month'), and check that origins without dates run "
+        "oldest first.",
     )
 
 
@@ -94,9 +95,8 @@ def settle_dashes(values: np.ndarray, dashes: np.ndarray, timeline: Timeline, op
         return []
     cells = listing(timeline.cells(past))
     if (past != dashes).any() or (calendar <= latest).all():
-        raise InputError(
-            f"The dash at {cells} may be a zero or an unobserved amount. Pass dash='zero' or dash='blank'."
-        )
+        cause = f"The dash at {cells} may be a zero or an unobserved amount."
+        raise InputError(cause, remedy="Pass dash='zero' or dash='blank'.", argument="dash")
     values[past] = 0.0
     return [
         DataWarning(
@@ -137,8 +137,10 @@ def settle_zeros(values: np.ndarray, timeline: Timeline, options: Options) -> li
         return [_zeros_note(timeline, last_paid, "observed")]
     label = timeline.name(latest)
     raise InputError(
-        f"Every amount after calendar period {label} is zero, and they may be observed zeros or only fill the future. "
-        f"Pass zeros='observed', or zeros='future' if {label} is the latest diagonal, or name that with valuation=."
+        f"Every amount after calendar period {label} is zero, and they may be observed zeros or only fill the future.",
+        remedy=f"Pass zeros='observed', or zeros='future' if {label} is the latest diagonal, or name that with "
+        "valuation=.",
+        argument="zeros",
     )
 
 

@@ -6,9 +6,10 @@ import inspect
 from collections.abc import Sequence
 from typing import Any, Literal, NoReturn, TypeAlias
 
+from glmboot._core.checks import check_flag
 from glmboot._core.frames import Frame
 from glmboot._core.notes import issue, listing
-from glmboot._core.quiet import quietly
+from glmboot._core.types import Label
 from glmboot.errors import DataWarning, InputError
 from glmboot.triangles.reading.grid import Source, within_memory
 from glmboot.triangles.reading.options import (
@@ -17,11 +18,13 @@ from glmboot.triangles.reading.options import (
     DecimalMark,
     Exposure,
     Grain,
+    LossRatios,
     Valuation,
     Zeros,
     refuse_unknown,
 )
-from glmboot.triangles.reading.panels import read_apart, read_panel
+from glmboot.triangles.reading.panels.splitting import read_apart, read_panel
+from glmboot.triangles.reading.panels.totals import totals_in
 from glmboot.triangles.reading.plan import make_plan
 from glmboot.triangles.reading.steps import named_steps
 from glmboot.triangles.triangle import Triangle, announced, from_parts
@@ -55,9 +58,11 @@ def read_triangle(
     dash: Dash | None = None,
     decimal: DecimalMark | None = None,
     date_format: str | None = None,
+    loss_ratios: LossRatios | None = None,
+    first_origin: Label | None = None,
     **unknown: NoReturn,
 ) -> Triangle:
-    """Read a wide or a long table from CSV, TSV, xlsx or parquet.
+    """Read a wide or a long table from CSV, TSV, parquet or a workbook.
 
     The reader opens the file, finds its tables, orients the one that is meant, and reads the labels and then the
     amounts. Whatever is ambiguous is an error that names the step, and the argument that settles it.
@@ -72,7 +77,8 @@ def read_triangle(
         The columns of a long table, when their names do not show them. ``origin`` also serves a wide one. A year
         and a month or quarter in two columns are named as ``["Year", "Month"]`` or ``"Year+Month"``.
     exposure : str, Series, dict, list or False, optional
-        The name of its column, or its amounts. By default, a column named like a premium, if there is one.
+        The name of its column, or the letter of one with no header, or its amounts. By default, a column named like a
+        premium, if there is one.
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0. Needed when several hold figures.
     encoding, delimiter : str, optional
@@ -90,6 +96,11 @@ def read_triangle(
         As for `Triangle`.
     absent : {"unobserved", "zero"}, optional
         As for `Triangle.from_long`.
+    loss_ratios : bool or "percent", optional
+        True if the cells are ratios to the exposure, such as 0.65 or 65%, and "percent" if they are written as 65.
+        They are then multiplied by it. False takes cells that look like ratios as they are.
+    first_origin : label, optional
+        Earlier rows are left out, such as one that holds all prior years.
     **unknown
         Any other keyword is an error that gives the nearest one.
 
@@ -137,6 +148,9 @@ def read_triangles(
     dash: Dash | None = None,
     decimal: DecimalMark | None = None,
     date_format: str | None = None,
+    loss_ratios: LossRatios | None = None,
+    first_origin: Label | None = None,
+    keep_totals: bool | None = None,
     **unknown: NoReturn,
 ) -> dict[Any, Triangle]:
     """Read a table that holds a triangle for each value of its key columns.
@@ -147,11 +161,14 @@ def read_triangles(
         One column gives plain keys, and a list gives tuples. The CAS's Schedule P files need none: they are
         keyed by company code, with net earned premium as exposure, and ``value`` is "paid" (the default),
         "incurred" (without bulk and IBNR reserves) or a column.
+    keep_totals : bool, optional
+        By default a key named like a total is left out, and one that is only the sum of others is kept, each with a
+        warning. False leaves out both kinds, and True keeps both.
     source, cumulative, origin, development, value, exposure, sheet, encoding, delimiter, table, cells, header
         As for `read_triangle`.
     transpose, origin_grain, development_grain, first_lag, latest_fraction, valuation, zeros, absent, dash
         As for `read_triangle`.
-    decimal, date_format, **unknown
+    decimal, date_format, loss_ratios, first_origin, **unknown
         As for `read_triangle`.
 
     Returns
@@ -170,17 +187,26 @@ def read_triangles(
     arguments = dict(locals())
     with named_steps(), within_memory():
         panel = read_panel(*make_plan(arguments, panel=True))
-    with quietly():
-        triangles = {key: announced(parts) for key, parts in panel.items()}
+    triangles = _without_totals({key: from_parts(parts) for key, parts in panel.items()}, keep_totals)
     if warned := [key for key, triangle in triangles.items() if triangle.warnings]:
-        count = f"{len(warned)} of {len(panel)} triangles have warnings, kept in their .warnings: {listing(warned)}."
+        count = (
+            f"{len(warned)} of {len(triangles)} triangles have warnings, kept in their .warnings: {listing(warned)}."
+        )
         issue([DataWarning(f"{count} The first: {triangles[warned[0]].warnings[0]}")])
     return triangles
 
 
 def read_each(source: Source, **arguments: Any) -> dict[Any, Triangle | InputError]:
-    """As `read_triangles`, but a triangle that cannot be read has its error in its place."""
+    """As `read_triangles`, but a triangle that cannot be read has its error in its place, and no total stays."""
     given = dict.fromkeys(inspect.signature(read_triangles).parameters) | {"source": source} | arguments
     with named_steps(), within_memory():
         panel = read_apart(*make_plan(given, panel=True))
-    return {key: each if isinstance(each, InputError) else from_parts(each) for key, each in panel.items()}
+    read = {key: each if isinstance(each, InputError) else from_parts(each) for key, each in panel.items()}
+    return _without_totals(read, given["keep_totals"] or False)
+
+
+def _without_totals(panel: dict[Any, Any], keep: bool | None) -> dict[Any, Any]:
+    triangles = {key: each for key, each in panel.items() if isinstance(each, Triangle)}
+    totals, notes = totals_in(triangles, None if keep is None else check_flag("keep_totals", keep))
+    issue(notes)
+    return {key: each for key, each in panel.items() if key not in totals}

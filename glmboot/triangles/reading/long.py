@@ -11,21 +11,23 @@ import pandas as pd
 
 from glmboot._core.frames import as_pandas
 from glmboot.errors import DataWarning, InputError
-from glmboot.triangles.reading.cells import Cells, one_for_each, read_exposures, read_numbers
+from glmboot.triangles.reading.cells import LabelledAmounts, one_for_each, read_exposures, read_numbers
+from glmboot.triangles.reading.grid import refuse_uncalculated
 from glmboot.triangles.reading.labels.columns import ROLES, join_dates
 from glmboot.triangles.reading.labels.forms import is_figure, ultimate_labels
-from glmboot.triangles.reading.labels.headers import exposure_column, find_column, is_total
+from glmboot.triangles.reading.labels.headers import exposure_column, find_column, is_total, names_ratios
 from glmboot.triangles.reading.options import Options
-from glmboot.triangles.reading.shapes import NO_AMOUNTS
+from glmboot.triangles.reading.shapes import no_amounts
 from glmboot.triangles.text import clean, is_blank, shown
 
 
 def long_cells(
     frame: Any, names: Sequence[Any], options: Options, exposure: Any = None, *, commas: bool = False
-) -> Cells:
+) -> LabelledAmounts:
     """The cells of a table with a row for each. ``names`` are its origin, development and value columns."""
     if not isinstance(frame := as_pandas(frame), pd.DataFrame):
-        raise InputError(f"Long data must be a DataFrame, not {type(frame).__name__}. Use read_triangle for a file.")
+        cause = f"Long data must be a DataFrame, not {type(frame).__name__}."
+        raise InputError(cause, remedy="Use read_triangle for a file.")
     if levels := [name for name in frame.index.names if name is not None and name in names and name not in frame]:
         frame = frame.reset_index(levels)
     frame, joined = join_dates(frame, dict(zip(ROLES, names, strict=True)))
@@ -38,11 +40,12 @@ def factorize(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:
-        raise InputError(
-            f"The column {shown(cells.name)} holds lists or the like. Give one label in each cell."
-        ) from None
+        cause = f"The column {shown(cells.name)} holds lists or the like."
+        raise InputError(cause, remedy="Give one label in each cell.") from None
     missing = codes < 0
-    return np.where(missing, len(distinct), codes), [*distinct, *[None] * bool(missing.any())]
+    if cells.dtype == object and 0 in list(distinct[:2000]):
+        refuse_uncalculated(cells)
+    return np.where(missing, len(distinct), codes), [*distinct, None] if missing.any() else list(distinct)
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class LongTable:
     premiums: np.ndarray | None
     exposure: Any
     notes: list[DataWarning]
+    said_to_be_ratios: bool
 
     @classmethod
     def of(
@@ -68,7 +72,11 @@ class LongTable:
         headers = list(frame.columns)
         found = [find_column(headers, *pair) for pair in zip(names, ROLES, strict=True)]
         if len(set(found)) < 3:
-            raise InputError("origin=, development= and value= must name three different columns.")
+            raise InputError(
+                "origin=, development= and value= must name three different columns.",
+                remedy="Check them.",
+                argument="value",
+            )
         premium = exposure_column(headers, exposure, found)
         amounts = frame.iloc[:, found[2]].to_numpy()
         (down, origins), (across, developments) = factors = [factorize(frame.iloc[:, n]) for n in found[:2]]
@@ -87,9 +95,8 @@ class LongTable:
 
         for position in np.flatnonzero(kept & blank & ~total).tolist():
             if is_figure(amounts[position]) and not is_total(frame.iloc[position, 0]):
-                raise InputError(
-                    f"The amount in {row(position)} has no origin or no development. Fill it in, or remove it."
-                )
+                cause = f"The amount in {row(position)} has no origin or no development."
+                raise InputError(cause, remedy="Fill it in, or remove it.")
         ultimates = ultimate_labels(developments)
         notes = [
             DataWarning(f"The rows at development {clean(developments[n])} are ultimates, and are left out.")
@@ -107,7 +114,7 @@ class LongTable:
         values, dashes, premiums = np.full(len(frame), np.nan), np.zeros(len(frame), dtype=bool), None
         written = None if premium is None else frame.iloc[:, premium].to_numpy()[at]
         try:
-            values[at], dashes[at], decimal = read_numbers(amounts[at], written, where, options, commas)
+            values[at], dashes[at], decimal, percent = read_numbers(amounts[at], written, where, options, commas)
             if written is not None:
                 premiums = np.full(len(frame), np.nan)
                 premiums[at] = read_exposures(
@@ -116,18 +123,20 @@ class LongTable:
         except InputError as error:
             vars(error)["row"] = blamed[-1] if blamed else None
             raise
+        said = percent or names_ratios(headers[found[2]])
         exposure = exposure if premium is None and exposure is not False else None
-        return cls(origins, developments, down, across, kept, values, dashes, premiums, exposure, notes)
+        return cls(origins, developments, down, across, kept, values, dashes, premiums, exposure, notes, said)
 
-    def cells(self, rows: np.ndarray) -> Cells:
+    def cells(self, rows: np.ndarray) -> LabelledAmounts:
         """The cells of the triangle that these rows hold."""
         if not (rows := rows[self.kept[rows]]).size:
-            raise InputError(NO_AMOUNTS)
+            raise no_amounts()
         down, origins = _used(self.origin_codes[rows], self.origins)
         across, developments = _used(self.development_codes[rows], self.developments)
         premiums = None if self.premiums is None else one_for_each(self.premiums[rows], down, origins)
         amounts = self.values[rows], self.dashes[rows]
-        return Cells(origins, developments, down, across, *amounts, True, self.exposure, premiums, self.notes)
+        remarks = self.notes, self.said_to_be_ratios
+        return LabelledAmounts(origins, developments, down, across, *amounts, True, self.exposure, premiums, *remarks)
 
 
 def _used(codes: np.ndarray, labels: list[Any]) -> tuple[np.ndarray, list[Any]]:

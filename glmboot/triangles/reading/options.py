@@ -16,6 +16,7 @@ import pandas as pd
 from glmboot._core.checks import check_choice, check_count, check_number
 from glmboot._core.types import Numbers
 from glmboot.errors import InputError
+from glmboot.triangles.text import clean
 from glmboot.triangles.timeline import grain_months
 
 Grain: TypeAlias = Literal["year", "half", "quarter", "month"]
@@ -23,6 +24,7 @@ Zeros: TypeAlias = Literal["observed", "future"]
 Absent: TypeAlias = Literal["unobserved", "zero"]
 Dash: TypeAlias = Literal["blank", "zero"]
 DecimalMark: TypeAlias = Literal[".", ","]
+LossRatios: TypeAlias = bool | Literal["percent"]
 Valuation: TypeAlias = int | str | date | pd.Period | np.datetime64
 """A calendar period's label, a year or a date."""
 Exposure: TypeAlias = Numbers | Mapping[Any, float] | pd.DataFrame
@@ -38,9 +40,8 @@ _CHOICES = {
 
 def check_cumulative(cumulative: object) -> bool:
     if not isinstance(cumulative, bool | np.bool_):
-        raise InputError(
-            f"cumulative={cumulative!r} is not valid. Pass True for running totals, or False for increments."
-        )
+        cause = f"cumulative={cumulative!r} is not valid."
+        raise InputError(cause, remedy="Pass True for running totals, or False for increments.", argument="cumulative")
     return bool(cumulative)
 
 
@@ -71,6 +72,8 @@ class Options:
     decimal: str | None = None
     date_format: str | None = None
     first_lag: int | None = None
+    loss_ratios: bool | str | None = None
+    first_origin: Any = None
 
     @classmethod
     def checked(cls, cumulative: object, **given: Any) -> Options:
@@ -83,12 +86,19 @@ class Options:
                 grain_months(name, value)
             elif name == "first_lag" and check_count(name, value, 0) > 1:
                 raise InputError(f"first_lag={value!r} is not valid.", remedy="Give 0 or 1.", argument=name)
+            elif name == "loss_ratios" and not isinstance(value, bool) and str(value) != "percent":
+                remedy = "Pass True for ratios such as 0.65 or 65%, 'percent' for 65, or False."
+                raise InputError(f"loss_ratios={value!r} is not valid.", remedy=remedy, argument=name)
+            elif name == "first_origin":
+                given[name] = clean(value)
             elif name == "latest_fraction":
                 check_number(name, value, 0, 1, ends="(]")
-            elif name == "date_format" and not (isinstance(value, str) and re.search("%[yY]|^excel$", value)):
-                raise InputError(f"date_format={value!r} is not valid. Give a layout with a year, such as '%d/%m/%Y'.")
+            elif name == "date_format" and not (isinstance(value, str) and re.search("%[yY]|^excel(_1904)?$", value)):
+                cause = f"date_format={value!r} is not valid."
+                raise InputError(cause, remedy="Give a layout with a year, such as '%d/%m/%Y'.", argument="date_format")
         if check_cumulative(cumulative) and given.get("absent") == "zero":
-            raise InputError("absent='zero' is for increments: an absent running total is not zero. Leave it out.")
+            cause = "absent='zero' is for increments: an absent running total is not zero."
+            raise InputError(cause, remedy="Leave it out.", argument="absent")
         return cls(bool(cumulative), **given)
 
     @classmethod

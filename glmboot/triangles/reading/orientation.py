@@ -12,7 +12,15 @@ import pandas as pd
 from glmboot.errors import DataWarning, InputError
 from glmboot.triangles.dates import parse_dates
 from glmboot.triangles.reading.amounts import rough_value
-from glmboot.triangles.reading.labels.forms import date_range, form, read_lag, ultimate_labels, unmarked, usual_form
+from glmboot.triangles.reading.labels.forms import (
+    date_range,
+    form,
+    read_lag,
+    split_year,
+    ultimate_labels,
+    unmarked,
+    usual_form,
+)
 from glmboot.triangles.reading.labels.headers import has_role
 from glmboot.triangles.reading.options import Options
 from glmboot.triangles.text import clean
@@ -112,9 +120,8 @@ def _dates_are_origins(side: list[Any], top: list[Any], values: np.ndarray, opti
 
     def spans(labels: list[Any], others: list[Any]) -> Any:
         firsts = [(date_range(clean(label)) or [label])[0] for label in labels]
-        firsts = [
-            re.sub(r"^(\D*\d{4}) ?[-/] ?(\d{4})$", r"\1", cell) if isinstance(cell, str) else cell for cell in firsts
-        ]
+        if all(years := [split_year(clean(label)) for label in labels]):
+            firsts = years
         try:
             found = parse_dates(firsts, date_format=options.date_format, others=others, periods=True)
         except InputError:

@@ -16,7 +16,8 @@ from glmboot.triangles.assembly import Parts
 from glmboot.triangles.reading.amounts import find_decimal
 from glmboot.triangles.reading.assembly import assemble
 from glmboot.triangles.reading.cas import cas_defaults, cas_keys, is_cas
-from glmboot.triangles.reading.cells import Cells
+from glmboot.triangles.reading.cells import LabelledAmounts
+from glmboot.triangles.reading.doubts import starts_with_premium
 from glmboot.triangles.reading.grid import Grid, open_source
 from glmboot.triangles.reading.labels.columns import (
     ROLES,
@@ -27,23 +28,21 @@ from glmboot.triangles.reading.labels.columns import (
     origin_column,
 )
 from glmboot.triangles.reading.labels.forms import is_development
-from glmboot.triangles.reading.labels.headers import exposure_column, find_column
+from glmboot.triangles.reading.labels.headers import exposure_column, find_column, names_ratios
 from glmboot.triangles.reading.long import long_cells
-from glmboot.triangles.reading.options import (
-    Options,
-)
-from glmboot.triangles.reading.shapes import NO_AMOUNTS
+from glmboot.triangles.reading.options import Options
+from glmboot.triangles.reading.shapes import no_amounts
 from glmboot.triangles.reading.steps import step
-from glmboot.triangles.reading.tables import Table, choose_table
+from glmboot.triangles.reading.tables import SheetTable, choose_table
 from glmboot.triangles.reading.tables.headings import period_count
 from glmboot.triangles.reading.wide import by_side, labelled, wide_cells
 
 
 @dataclass(frozen=True)
-class Plan:
+class ReadingPlan:
     """How to read a table or any part of it. ``columns`` is None for a wide table, and ``found`` for a frame."""
 
-    found: Table | None
+    found: SheetTable | None
     columns: list[Any] | None
     origin: Any
     exposure: Any
@@ -65,7 +64,7 @@ class Plan:
         notes, bare = [], self.found is not None and self.found.header is None
         if self.found is None:
             table = labelled(table, self.origin)
-        elif (side := origin_column(table, self.origin)) is not None:
+        elif (side := origin_column(table, self.origin, self.exposure)) is not None:
             table = by_side(table, side).rename_axis(columns=self.found.caption or None)
         else:
             table = table.set_axis(pd.RangeIndex(1, len(table) + 1))
@@ -76,15 +75,26 @@ class Plan:
         cells = wide_cells(
             table, self.options, self.exposure, transpose=self.transpose, doubting=doubting, commas=self.commas
         )
-        return self.assembled(replace(cells, notes=cells.notes + notes))
+        parts = self.assembled(replace(cells, notes=cells.notes + notes))
+        if bare and self.exposure is None and starts_with_premium(parts):
+            letter = self.found.first_letter if self.found else ""
+            raise InputError(
+                f"Column {letter} is far above the next, so it may hold premiums and not the first period's amounts.",
+                remedy=f"Pass exposure={letter!r} if it does, or exposure=False if it does not.",
+                argument="exposure",
+            )
+        return parts
 
-    def assembled(self, cells: Cells) -> Parts:
+    def assembled(self, cells: LabelledAmounts) -> Parts:
+        if self.found is not None:
+            said = cells.said_to_be_ratios or any(map(names_ratios, self.found.titles))
+            cells = replace(cells, said_to_be_ratios=said, from_file=True)
         parts = assemble(cells, self.options)
         notes = self.encoding_notes((*parts.timeline.origins, *parts.timeline.developments))
         return parts._replace(notes=(*self.notes, *parts.notes, *notes))
 
 
-def _open(given: Mapping[str, Any], panel: bool) -> tuple[pd.DataFrame, Table | None, list[DataWarning]]:
+def _open(given: Mapping[str, Any], panel: bool) -> tuple[pd.DataFrame, SheetTable | None, list[DataWarning]]:
     """The frame that was given, or the table that is meant in a file."""
     table, cells, header, transpose = (given[name] for name in ("table", "cells", "header", "transpose"))
     if transpose is not None and not isinstance(transpose, bool | np.bool_):
@@ -100,25 +110,26 @@ def _open(given: Mapping[str, Any], panel: bool) -> tuple[pd.DataFrame, Table | 
         opened = [Grid.of_frame(opened)]
     with step("table"):
         if not opened[0].cells.size:
-            raise InputError(NO_AMOUNTS)
+            raise no_amounts()
         grids = opened if cells is None else [grid.crop(cells) for grid in opened]
         found, notes = choose_table(grids, given, table=table, header=header, panel=panel)
         return found.frame(given, confirmed=header is not None), found, notes
 
 
 @step("labels")
-def make_plan(given: Mapping[str, Any], *, panel: bool) -> tuple[pd.DataFrame, Plan, Any]:
+def make_plan(given: Mapping[str, Any], *, panel: bool) -> tuple[pd.DataFrame, ReadingPlan, Any]:
     """The table, how to read it, and the positions of its keys: a list of them, or one."""
     options = Options.among(given)
     table, found, notes = _open(given, panel)
+    if found is not None:
+        options = replace(options, date_format=found.body.date_format(options.date_format))
     keys, exposure = given.get("keys"), given["exposure"]
     if panel and keys is None and is_cas(table):
         keys = cas_keys(table)
     listed = list(keys) if isinstance(keys, list | tuple) else [] if keys is None else [keys]
     if panel and not listed:
-        raise InputError(
-            f"Name the columns that tell the triangles apart with keys=, from {listing(table.columns, 15)}."
-        )
+        remedy = f"Name the columns that tell them apart with keys=, from {listing(table.columns, 15)}."
+        raise InputError("The triangles have no keys.", remedy=remedy, argument="keys")
     table, names = join_dates(table, {role: given[role] for role in ROLES}, listed)
     if is_cas(table):
         table, names, exposure, options = cas_defaults(table, names, exposure, options)
@@ -127,10 +138,12 @@ def make_plan(given: Mapping[str, Any], *, panel: bool) -> tuple[pd.DataFrame, P
     long = asks_for_long(names) or (is_long(headers, names) and not period_count(headers))
     columns = long_columns(table, names, exposure, positions) if long else None
     if not long and options.absent:
-        raise InputError("absent= is for long tables, and this one is wide. Enter 0 in the cells that are zero.")
+        cause = "absent= is for long tables, and this one is wide."
+        raise InputError(cause, remedy="Enter 0 in the cells that are zero.", argument="absent")
     if long and given["transpose"]:
-        raise InputError("transpose= is for wide tables, and this one is long. Swap origin= and development=.")
-    plan = Plan(found, columns, names["origin"], exposure, options, given["transpose"], notes)
+        cause = "transpose= is for wide tables, and this one is long."
+        raise InputError(cause, remedy="Swap origin= and development=.", argument="transpose")
+    plan = ReadingPlan(found, columns, names["origin"], exposure, options, given["transpose"], notes)
     if panel and not long and options.decimal is None:
         # A small triangle may not show its decimal mark, where the whole table does.
         amounts = [n for n, header in enumerate(headers) if is_development(header)]

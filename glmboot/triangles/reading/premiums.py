@@ -12,7 +12,7 @@ from glmboot.errors import InputError
 from glmboot.triangles.reading.amounts import find_decimal, parse_amounts
 from glmboot.triangles.reading.grid import Source, open_source
 from glmboot.triangles.reading.labels.headers import exposure_column, find_column, has_role, is_total
-from glmboot.triangles.reading.panels import groups_of
+from glmboot.triangles.reading.panels.splitting import groups_of
 from glmboot.triangles.text import clean
 
 

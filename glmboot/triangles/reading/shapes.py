@@ -11,7 +11,9 @@ from glmboot.triangles.reading.edge import last_columns
 from glmboot.triangles.text import clean
 from glmboot.triangles.timeline import Timeline
 
-NO_AMOUNTS = "The triangle has no amounts. Give at least one."
+
+def no_amounts() -> InputError:
+    return InputError("The triangle has no amounts.", remedy="Give at least one.")
 
 
 def jump_notes(timeline: Timeline, rows: np.ndarray) -> list[DataWarning]:
@@ -28,7 +30,7 @@ def trim(values: np.ndarray, timeline: Timeline, cumulative: bool) -> tuple[np.n
     """Positions of the rows and columns to keep, and warnings about periods that have no amounts."""
     known = ~np.isnan(values)
     if not known.any():
-        raise InputError(NO_AMOUNTS)
+        raise no_amounts()
     rows, filled = np.flatnonzero(known.any(axis=1)), np.flatnonzero(known.any(axis=0))
     notes = jump_notes(timeline, rows)
     if empty := [timeline.developments[column] for column in np.flatnonzero(~known.any(axis=0)[: filled[-1]])]:

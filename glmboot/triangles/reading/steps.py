@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
@@ -37,6 +36,6 @@ def named_steps() -> Iterator[None]:
         if "step" not in vars(error):
             raise
         title, advice = _STEPS[vars(error)["step"]]
-        advice = "" if re.search(r"\w=", str(error)) else advice
+        advice = "" if error.argument else advice
         remedy = f"{error.remedy} {advice}".strip()
         raise InputError(f"{title}: {error.cause}", remedy=remedy, argument=error.argument) from error.__cause__

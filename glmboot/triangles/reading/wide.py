@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,15 @@ from glmboot._core.notes import listing
 from glmboot.errors import DataWarning, InputError
 from glmboot.triangles.dates import looks_like_date
 from glmboot.triangles.reading.amounts import is_empty
-from glmboot.triangles.reading.cells import Cells, read_exposures, read_numbers
+from glmboot.triangles.reading.cells import LabelledAmounts, read_exposures, read_numbers
+from glmboot.triangles.reading.grid import refuse_uncalculated
 from glmboot.triangles.reading.labels.columns import is_corner, join_dates
 from glmboot.triangles.reading.labels.forms import is_development
 from glmboot.triangles.reading.labels.headers import exposure_column, find_column, has_role, is_unnamed
 from glmboot.triangles.reading.labels.margins import development_columns, origin_rows, other_columns
 from glmboot.triangles.reading.options import Options
 from glmboot.triangles.reading.orientation import orient
-from glmboot.triangles.reading.shapes import NO_AMOUNTS
+from glmboot.triangles.reading.shapes import no_amounts
 from glmboot.triangles.reading.steps import step
 from glmboot.triangles.text import clean, has_digit, is_blank
 from glmboot.triangles.timeline import MOST_PERIODS, check_size
@@ -36,10 +38,8 @@ def as_frame(values: Any) -> pd.DataFrame:
         width = max(map(len, values))
         values = np.array([[*row, *[None] * (width - len(row))] for row in values], dtype=object)
     if not isinstance(values, np.ndarray) or values.ndim != 2:
-        raise InputError(
-            "A triangle is built from a wide DataFrame or a 2-D array, with origins down the side. "
-            "Use Triangle.from_long for one row a cell, and read_triangle for a file."
-        )
+        cause = "A triangle is built from a wide DataFrame or a 2-D array, with origins down the side."
+        raise InputError(cause, remedy="Use Triangle.from_long for one row a cell, and read_triangle for a file.")
     _refuse_huge(values.shape)
     height, width = values.shape
     return pd.DataFrame(np.asarray(values), index=range(1, height + 1), columns=range(1, width + 1), dtype=values.dtype)
@@ -63,7 +63,7 @@ def labelled(frame: pd.DataFrame, origin: Any = None) -> pd.DataFrame:
     if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
         frame = _single_level(frame)
     if not frame.size:
-        raise InputError(NO_AMOUNTS)
+        raise no_amounts()
     frame, names = join_dates(frame, {"origin": origin, "development": None})
     indexed = frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index)
     side = _origin_column(list(frame.columns), names["origin"], indexed or looks_like_date(frame.index[0]))
@@ -78,18 +78,19 @@ def wide_cells(
     transpose: bool | None = None,
     doubting: bool = False,
     commas: bool = False,
-) -> Cells:
+) -> LabelledAmounts:
     """The cells of a table whose labels are its two axes, without its totals and blank lines."""
     _refuse_huge(frame.shape)
     if not frame.size:
-        raise InputError(NO_AMOUNTS)
+        raise no_amounts()
+    refuse_uncalculated([*frame.columns, *frame.index])
     with step("orientation"):
         frame, notes = orient(frame, options, transpose, doubting=doubting)
     headers, labels, body = list(frame.columns), list(frame.index), frame.to_numpy()
     premium = exposure_column(headers, exposure)
     across, others = development_columns(headers, premium)
     if not across:
-        raise InputError(NO_AMOUNTS)
+        raise no_amounts()
     blank = np.isnan(body) if body.dtype.kind == "f" else np.reshape([is_empty(x) for x in body.flat], body.shape)
     down, left_out = origin_rows(labels, body[:, across], np.asarray(~blank[:, across].all(axis=1)))
     notes += left_out + other_columns(headers, body[down], others, across)
@@ -100,7 +101,7 @@ def wide_cells(
         return f"The cell at origin {clean(origins[row])}, development {clean(developments[column])}"
 
     premiums = None if premium is None else body[down, premium]
-    values, dashes, decimal = read_numbers(
+    values, dashes, decimal, percent = read_numbers(
         _unfilled(body[np.ix_(down, across)]).ravel(), premiums, where, options, commas
     )
     values, dashes = values.reshape(len(down), -1), dashes.reshape(len(down), -1)
@@ -108,7 +109,7 @@ def wide_cells(
         down, origins, values, dashes = down[:-1], origins[:-1], values[:-1], dashes[:-1]
     if unlabelled := [n for n, label in enumerate(origins) if is_blank(label)]:
         place = f"after origin {clean(origins[unlabelled[0] - 1])}" if unlabelled[0] else "at the top"
-        raise InputError(f"The row {place} has amounts but no origin. Label it, or remove it.")
+        raise InputError(f"The row {place} has amounts but no origin.", remedy="Label it, or remove it.")
     amounts = None if premiums is None else read_exposures(premiums, lambda n: clean(origins[n]), decimal, options)
     exposure = exposure if premium is None and exposure is not False else None
     if len(down) < len(labels) == _unlabelled_length(exposure):
@@ -116,7 +117,10 @@ def wide_cells(
     if not any(map(looks_like_date, origins)):
         notes += _labels_as_amounts(values[:, 0])
     rows, columns = np.divmod(np.arange(values.size), values.shape[1])
-    return Cells(origins, developments, rows, columns, values.ravel(), dashes.ravel(), False, exposure, amounts, notes)
+    cells = LabelledAmounts(
+        origins, developments, rows, columns, values.ravel(), dashes.ravel(), False, exposure, amounts, notes
+    )
+    return replace(cells, said_to_be_ratios=percent)
 
 
 def _unfilled(cells: np.ndarray) -> np.ndarray:
@@ -172,8 +176,7 @@ def _single_level(frame: pd.DataFrame) -> pd.DataFrame:
         if index.nlevels > 1:
             varying = [n for n in range(index.nlevels) if index.get_level_values(n).nunique() > 1]
             if len(varying) > 1:
-                raise InputError(
-                    f"The frame's {('rows', 'columns')[axis]} have several levels of labels. Select one triangle."
-                )
+                cause = f"The frame's {('rows', 'columns')[axis]} have several levels of labels."
+                raise InputError(cause, remedy="Select one triangle.")
             frame = frame.set_axis(index.get_level_values(varying[0] if varying else -1), axis=axis)
     return frame

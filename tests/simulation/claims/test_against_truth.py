@@ -113,7 +113,7 @@ def test_a_portfolio_adds_up():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"frequency": 500}, "frequency must be a list"),
+        ({"frequency": 500}, "frequency is not a list"),
         ({"frequency": [500] * 5}, "10 origins or more"),
         ({"frequency": [1e14] * 10}, "memory"),
         ({"reporting": [0.5, 0.4]}, "adds up to 0.9"),

@@ -2,6 +2,6 @@
 
 from glmboot.triangles.reading.grid.content import Source, within_memory
 from glmboot.triangles.reading.grid.opening import check_saved, open_source
-from glmboot.triangles.reading.grid.sheet import Grid, column_letters
+from glmboot.triangles.reading.grid.sheet import Grid, column_letters, refuse_uncalculated
 
-__all__ = ["Grid", "Source", "check_saved", "column_letters", "open_source", "within_memory"]
+__all__ = ["Grid", "Source", "check_saved", "column_letters", "open_source", "refuse_uncalculated", "within_memory"]

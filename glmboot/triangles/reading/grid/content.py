@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any, TypeAlias
 
+from glmboot._core.files import CLOSE_IT
 from glmboot._core.memory import available_memory
 from glmboot.errors import InputError
 
@@ -35,7 +36,7 @@ def read_content(source: Source) -> bytes | str:
         elif hasattr(source, "read"):
             content = source.read(MOST_BYTES + 1)
         else:
-            raise InputError(f"Cannot read a {type(source).__name__}. Give a path, an open file or a frame.")
+            raise InputError(f"Cannot read a {type(source).__name__}.", remedy="Give a path, an open file or a frame.")
         if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
             with gzip.GzipFile(fileobj=io.BytesIO(content)) as packed:
                 content = packed.read(MOST_BYTES + 1)
@@ -43,8 +44,9 @@ def read_content(source: Source) -> bytes | str:
         raise
     except (OSError, EOFError, ValueError, zlib.error) as error:
         name = str(getattr(source, "name", source) if hasattr(source, "read") else source)[:200]
+        remedy = CLOSE_IT if isinstance(error, PermissionError) else "Check the path and the file."
         raise InputError(
-            f"Cannot read {name!r}: {getattr(error, 'strerror', None) or error}. Check the path and the file."
+            f"Cannot read {name!r}: {getattr(error, 'strerror', None) or error}.", remedy=remedy
         ) from error
     check_bytes(len(content))
     return content
@@ -52,15 +54,14 @@ def read_content(source: Source) -> bytes | str:
 
 def check_bytes(size: int) -> None:
     if size > MOST_BYTES:
-        raise InputError(f"The file holds more than {MOST_BYTES // 10**6} MB. Load it with pandas, and pass the frame.")
+        cause = f"The file holds more than {MOST_BYTES // 10**6} MB."
+        raise InputError(cause, remedy="Load it with pandas, and pass the frame.")
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page was assumed."""
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"\x89PNG")):
-        raise InputError(
-            "The file is an old .xls workbook, one with a password, or another binary format. Save it as xlsx or CSV."
-        )
+    if content.startswith((b"%PDF", b"\x89PNG")):
+        raise InputError("The file is a PDF or a picture, which is a binary format.", remedy="Give a workbook or CSV.")
     encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None:
         # Without a mark, UTF-16 shows in the zero byte of every plain character.
@@ -70,10 +71,12 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
     try:
         return content.decode(encoding or "utf-8"), False
     except (LookupError, TypeError) as error:
-        raise InputError(f"encoding={encoding!r} is not known. Give one such as 'utf-8' or 'cp1250'.") from error
+        cause = f"encoding={encoding!r} is not known."
+        raise InputError(cause, remedy="Give one such as 'utf-8' or 'cp1250'.", argument="encoding") from error
     except UnicodeError as error:
         if encoding:
-            raise InputError(f"The file is not valid {encoding}: {error}. Pass its encoding as encoding=.") from error
+            cause = f"The file is not valid {encoding}: {error}."
+            raise InputError(cause, remedy="Pass its encoding as encoding=.", argument="encoding") from error
     # The digits are the same in every Windows code page, so this choice can only change names.
     return content.decode("cp1252", errors="replace"), True
 

@@ -25,7 +25,7 @@ _BREAK = re.compile(r"\r\n?|\n")
 def text_grid(text: str, delimiter: str | None) -> Grid:
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 5:
-        raise InputError("The file is not text or an xlsx workbook. Save it as CSV or xlsx.")
+        raise InputError("The file is not text or an xlsx workbook.", remedy="Save it as CSV or xlsx.")
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter in ("tab", r"\t", "space"):
@@ -33,7 +33,8 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
     elif delimiter is None:
         delimiter = _find_delimiter(text[:200_000])
     elif not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
-        raise InputError(f"delimiter={delimiter!r} is not valid. Give one character, such as ';'.")
+        cause = f"delimiter={delimiter!r} is not valid."
+        raise InputError(cause, remedy="Give one character, such as ';'.", argument="delimiter")
     height = max(text.count("\n"), text.count("\r")) + 1
     check_room(height, height + text.count(delimiter), len(text))
     return plain_grid(text, delimiter) or _general_grid(text, delimiter)
@@ -90,7 +91,7 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[list[list[str]], np.nd
         opened = [n for n in np.flatnonzero(heights > 1).tolist() if any(map(swallowed.search, rows[n]))]
         if opened or fault:
             line, fault = (starts[opened[0]], "a quote is not closed") if opened else (starts[-1], fault)
-            raise InputError(f"Line {line} is not valid CSV: {fault}. Check its quotes.")
+            raise InputError(f"Line {line} is not valid CSV: {fault}.", remedy="Check its quotes.")
         if not rows:
             return
         yield rows, starts[:-1]

@@ -10,8 +10,8 @@ from glmboot._core.frames import Frame, as_pandas, parquet_frame
 from glmboot.errors import InputError
 from glmboot.triangles.reading.grid.content import Source, decode, read_content
 from glmboot.triangles.reading.grid.delimited import text_grid
-from glmboot.triangles.reading.grid.sheet import Grid, column_letters
-from glmboot.triangles.reading.grid.workbook import workbook_grids
+from glmboot.triangles.reading.grid.sheet import Grid, column_letters, no_result
+from glmboot.triangles.reading.grid.workbook import XLS_START, ZIP_START, workbook_grids
 
 
 def open_source(
@@ -25,7 +25,7 @@ def open_source(
     """A frame, if the source is one or is a parquet file, and otherwise its sheet, or its ``several`` sheets."""
     table = as_pandas(source)
     content = table if isinstance(table, pd.DataFrame) else read_content(table)
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
+    if isinstance(content, bytes) and content.startswith((ZIP_START, XLS_START)):
         grids = workbook_grids(content, sheet, several)
     elif isinstance(content, pd.DataFrame):
         for name, value in {"sheet": sheet, "encoding": encoding, "delimiter": delimiter}.items():
@@ -33,14 +33,15 @@ def open_source(
                 raise InputError(f"{name}= is for files, and this is a frame.", remedy="Leave it out.", argument=name)
         return content
     elif sheet is not None:
-        raise InputError(f"sheet={sheet!r} is given, but the file is not an xlsx workbook. Leave it out.")
+        cause = f"sheet={sheet!r} is given, but the file is not a workbook."
+        raise InputError(cause, remedy="Leave it out.", argument="sheet")
     elif isinstance(content, bytes) and content.startswith(b"PAR1"):
         return parquet_frame(content)
     else:
         content, code_page = (content, False) if isinstance(content, str) else decode(content, encoding)
         grids = [replace(text_grid(content, delimiter), code_page=code_page)]
     if not any(grid.cells.size for grid in grids):
-        raise InputError("The file is empty. Give one with a header row and amounts.")
+        raise InputError("The file is empty.", remedy="Give one with a header row and amounts.")
     return [grid for grid in grids if grid.cells.size]
 
 
@@ -49,8 +50,5 @@ def check_saved(grid: Grid) -> Grid:
     rows, columns = grid.row_numbers, grid.column_numbers
     for row, column in grid.unsaved:
         if rows[0] - 1 <= row <= rows[-1] + 1 and columns[0] <= column <= columns[-1] + 1:
-            raise InputError(
-                f"Cell {column_letters(column)}{row} of sheet {grid.sheet!r} is a formula with no saved result. "
-                "Open the workbook in a spreadsheet program and save it."
-            )
+            raise no_result(f"{column_letters(column)}{row} of sheet {grid.sheet!r}")
     return grid

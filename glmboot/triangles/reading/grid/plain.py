@@ -33,7 +33,7 @@ def plain_grid(text: str, delimiter: str) -> Grid | None:
     """The grid of a long text without quotes, by pandas' parser. None for any other text."""
     if text.count("\n") < FEWEST or '"' in text or delimiter not in ",;\t|" or text.count("\r") != text.count("\r\n"):
         return None
-    content = text.encode("utf-8", "replace").replace(b"\r", b"") + b"\n" * (not text.endswith("\n"))
+    content = (text if text.endswith("\n") else text + "\n").encode("utf-8", "replace").replace(b"\r", b"")
     codes, starts, ends = _lines(content)
     width = int(_count(codes == ord(delimiter), ends).max()) + 1
     check_room(len(ends), len(ends) * width)

@@ -36,6 +36,29 @@ def padded(flat: Sequence[Any], lengths: Sequence[int]) -> np.ndarray:
     return cells
 
 
+class Uncalculated(int):
+    """The 0 that a program stores for a formula, when it leaves the calculation to whoever opens the workbook."""
+
+    place: str
+
+    @classmethod
+    def at(cls, place: str) -> Uncalculated:
+        cell = cls(0)
+        cell.place = place
+        return cell
+
+
+def no_result(place: str) -> InputError:
+    remedy = "Open the workbook in a spreadsheet program, recalculate it (in LibreOffice, Ctrl+Shift+F9) and save it."
+    return InputError(f"Cell {place} is a formula with no saved result.", remedy=remedy, argument="source")
+
+
+def refuse_uncalculated(cells: Iterable[object]) -> None:
+    for cell in cells:
+        if isinstance(cell, Uncalculated):
+            raise no_result(cell.place)
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """The rows of a sheet that hold something. An empty cell holds empty text.
@@ -53,6 +76,10 @@ class Grid:
         Its name in a workbook.
     unsaved : tuple
         The row and column numbers of formulas that have no saved result.
+    from_1904 : bool
+        Whether the workbook counts days from 1904.
+    joined_row : int
+        The number of a row that was taken into the header under it.
     """
 
     cells: np.ndarray
@@ -63,6 +90,8 @@ class Grid:
     code_page: bool = False
     sheet: str = ""
     unsaved: tuple[tuple[int, int], ...] = ()
+    from_1904: bool = False
+    joined_row: int = 0
 
     @classmethod
     def of(cls, rows: Mapping[int, Sequence[Any]]) -> Grid:
@@ -105,15 +134,20 @@ class Grid:
 
     def crop(self, cells: str) -> Grid:
         """The rows and columns that a range covers, or several ranges joined by commas."""
-        areas = [_bounds(area, cells) for area in str(cells).upper().replace("$", "").replace(" ", "").split(",")]
+        areas = [bounds(area) for area in str(cells).split(",")]
 
         def covered(numbers: Any, axis: int) -> Any:
             return np.any([(area[axis][0] <= numbers) & (numbers <= area[axis][1]) for area in areas], axis=0)
 
         inside = self.part(covered(self.row_numbers, 0), covered(self.column_numbers, 1)).compact()
         if not inside.cells.size:
-            raise InputError(f"cells={cells!r} holds nothing. Give a range within {self.extent}.")
+            cause = f"cells={cells!r} holds nothing."
+            raise InputError(cause, remedy=f"Give a range within {self.extent}.", argument="cells")
         return inside
+
+    def date_format(self, given: str | None) -> str | None:
+        """The user's layout of dates, where "excel" means this workbook's own count of days."""
+        return "excel_1904" if given == "excel" and self.from_1904 else given
 
     def encoding_notes(self, labels: Iterable[object]) -> list[DataWarning]:
         """A warning if the assumed code page decided how any of these labels are spelled."""
@@ -123,11 +157,12 @@ class Grid:
         return [DataWarning(cause, remedy=f"If {listing(doubtful)} is garbled, pass encoding=.")]
 
 
-def _bounds(area: str, cells: str) -> tuple[list[float], list[float]]:
+def bounds(area: str) -> tuple[list[float], list[float]]:
     """The first and last row of a range, and its first and last column. An end that is not given is open."""
-    found = _AREA.fullmatch(area) if isinstance(cells, str) else None
+    found = _AREA.fullmatch(area.upper().replace("$", "").replace(" ", ""))
     if not found or not (found[1] or found[2]) or not (found[3] or found[4]):
-        raise InputError(f"cells={cells!r} is not a range. Give one such as 'B3:L13', and name a sheet with sheet=.")
+        remedy = "Give one such as 'B3:L13', and name a sheet with sheet=."
+        raise InputError(f"cells={area!r} is not a range.", remedy=remedy, argument="cells")
     left, top, right, bottom = found.groups()
     rows = [int(top or 1), int(bottom) if bottom else np.inf]
     return sorted(rows), sorted([_column_number(left or "A"), _column_number(right) if right else np.inf])

@@ -111,7 +111,7 @@ def _joined(years: pd.Series, parts: pd.Series, unit: str) -> np.ndarray:
     return labels
 
 
-def origin_column(table: pd.DataFrame, name: object) -> int | None:
+def origin_column(table: pd.DataFrame, name: object, exposure: object) -> int | None:
     """The column of a wide file that holds the origins, or None if its amounts start at once."""
     headers = list(table.columns)
     if name is not None:
@@ -121,7 +121,8 @@ def origin_column(table: pd.DataFrame, name: object) -> int | None:
     if is_development(headers[0]) and all(map(is_development, headers[1:2])):
         return 0 if is_corner(headers) else None
     side = next((n for n, header in enumerate(headers) if form(header) is not None), 1)
-    spare = [n for n in range(side) if not has_role(headers[n], "exposure")]
+    taken = named(headers, "exposure", exposure) if isinstance(exposure, str) else []
+    spare = [n for n in range(side) if not has_role(headers[n], "exposure") and n not in taken]
     dated = [n for n in spare if is_dated(table.iloc[0, n]) or is_dated(table.iloc[len(table) // 2, n])]
     periods = [n for n in spare if any(form(cell) is not None for cell in table.iloc[:50, n])]
     return _only(headers, dated or periods or spare, "origin") if spare else None
@@ -140,7 +141,7 @@ def _only(headers: Sequence[Any], found: Sequence[int], role: str) -> int:
         return found[0]
     choices = listing(map(shown, [headers[n] for n in found] or headers), 15)
     problem = "Several columns may hold" if found else "No column is known to hold"
-    raise InputError(f"{problem} the {role}. Name one of {choices} with {role}=.")
+    raise InputError(f"{problem} the {role}.", remedy=f"Name one of {choices} with {role}=.", argument=role)
 
 
 def long_columns(table: pd.DataFrame, names: Mapping[str, Any], exposure: Any, keys: Sequence[int]) -> list[Any]:

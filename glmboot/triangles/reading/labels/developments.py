@@ -11,7 +11,7 @@ import numpy as np
 
 from glmboot.errors import InputError
 from glmboot.triangles.dates import Span, parse_dates, settle_parts
-from glmboot.triangles.reading.labels.forms import Lag, read_lag, unmarked
+from glmboot.triangles.reading.labels.forms import Lag, date_range, read_lag, split_year, unmarked
 from glmboot.triangles.reading.labels.origins import Origins
 from glmboot.triangles.reading.options import Options
 from glmboot.triangles.text import clean, shown
@@ -44,6 +44,13 @@ def parse_developments(
     """Place the cells, each given by its position in ``labels``, its origin's offset and its amount."""
     labels = [unmarked(label) for label in labels]
     texts = list(map(clean, labels))
+    years = [year for text in texts if (year := split_year(text))]
+    if len(years) == len(texts) and all(split_year(clean(origin)) for origin in origins.labels):
+        # Years such as 2019/20 on both sides: the month in which they start does not matter.
+        dates, origins = [Span(12 * year, 12) for year in years], origins._replace(start=12 * origins.first_number)
+        return _from_valuations(dates, columns, origins, offsets, values, options)
+    if all(map(date_range, texts)):
+        labels = [ends[1] for ends in map(date_range, texts) if ends]
     # With date_format='%y', an age of 12 is no year.
     bare = all(text.isdecimal() and len(text) <= 3 for text in texts)
     spans = [None] if bare else parse_dates(labels, date_format=options.date_format, others=others, periods=True)
@@ -53,7 +60,8 @@ def parse_developments(
     lags = list(map(read_lag, texts))
     if not any(lags) and not any(re.search(r"\d", text) for text in texts):
         if len(set(texts)) < len(labels):
-            raise InputError("Two development periods have the same label. Label them 1, 2, 3 or by age in months.")
+            cause = "Two development periods have the same label."
+            raise InputError(cause, remedy="Label them 1, 2, 3 or by age in months.")
         return Developments(tuple(texts), columns, options.development_months, 1.0)
     if any(spans) or not all(lags):
         if any(spans):
@@ -61,10 +69,8 @@ def parse_developments(
             culprit = next(label for label, span in zip(labels, spans, strict=True) if bool(span) == rare)
         else:
             culprit = labels[lags.index(None)]
-        raise InputError(
-            f"The development label {shown(culprit)} cannot be placed. Label them all alike: as lags (1, 2, 3), "
-            "ages in months (12, 24, 36) or valuation dates."
-        )
+        remedy = "Label them all alike: as lags (1, 2, 3), ages in months (12, 24, 36) or valuation dates."
+        raise InputError(f"The development label {shown(culprit)} cannot be placed.", remedy=remedy)
     placed = _from_lags(labels, [lag for lag in lags if lag], columns, origins.months, values, options)
     return _with_short_diagonal(placed, origins, offsets, values, options) or placed
 
@@ -106,10 +112,8 @@ def _from_lags(
         exact, unit = exact * 12, 1  # Ages in years, such as 0.25.
     numbers = np.rint(exact).astype(int)
     if (off := np.abs(exact - numbers) > 0.05).any():
-        raise InputError(
-            f"The development label {shown(labels[int(off.argmax())])} is not a whole number of periods or months. "
-            "Correct it. (pandas renames a repeated header 3 to 3.1.)"
-        )
+        cause = f"The development label {shown(labels[int(off.argmax())])} is not a whole number of periods or months."
+        raise InputError(cause, remedy="Correct it. (pandas renames a repeated header 3 to 3.1.)")
     # Spans such as 0-11 and 12-23 count completed months.
     if all(lag.low is not None and lag.low % 3 == 0 and lag.number % 3 == 2 for lag in lags):
         numbers = numbers + 1
@@ -128,10 +132,9 @@ def _from_lags(
     else:
         stride, step = (spacing if spacing > 2 and first % spacing == 0 else 1), None
     if (declared and step != declared) or ((numbers - first) % stride).any():
-        raise InputError(
-            f"Labels such as {shown(labels[-1])} do not fit development_grain={options.development_grain!r}. "
-            "That argument describes the labels, and Triangle.to_grain sums to a coarser grain."
-        )
+        cause = f"Labels such as {shown(labels[-1])} do not fit development_grain={options.development_grain!r}."
+        remedy = "That argument describes the labels, and Triangle.to_grain sums to a coarser grain."
+        raise InputError(cause, remedy=remedy, argument="development_grain")
     if first == 0 and stride > 1 and not np.nan_to_num(values[numbers[columns] == 0]).any():
         first = stride  # An empty age of 0 months is the origin's start, not a period.
     counted = stride == 1 and unit != 1
@@ -160,8 +163,9 @@ def _from_valuations(
 ) -> Developments:
     if origins.start is None or origins.months is None:
         raise InputError(
-            "Development is given as valuation dates, but the origins have no dates to count from. Label the origins "
-            "as years, quarters, months or dates. Origins go down the side and development across the top."
+            "Development is given as valuation dates, but the origins have no dates to count from.",
+            remedy="Label the origins as years, quarters, months or dates. Origins go down the side and development "
+            "across the top.",
         )
     starts = origins.start + offsets * origins.months
     ends = np.array([span.end for span in spans], dtype=float)
@@ -181,10 +185,9 @@ def _from_valuations(
     regular = np.ceil(distinct[:-1] if len(distinct) > 2 else distinct).astype(int)
     step = options.development_months or coarsest_grain([*(regular - regular[0]).tolist(), origins.months])
     if ((np.ceil(distinct[:-1]) - regular[0]) % step).any():
-        raise InputError(
-            f"The valuation dates are not a {GRAIN_NAMES[step]} apart. Check development_grain=: it describes the "
-            "labels, and Triangle.to_grain sums to a coarser grain."
-        )
+        cause = f"The valuation dates are not a {GRAIN_NAMES[step]} apart."
+        remedy = "Check development_grain=: it describes the labels, and Triangle.to_grain sums to a coarser grain."
+        raise InputError(cause, remedy=remedy, argument="development_grain")
     if len(regular) > 2 and not options.development_months:
         apart = coarsest_grain((regular - regular[0]).tolist())
         step = max(step, apart)  # Coarser than the origins is refused later, by name.
@@ -193,13 +196,11 @@ def _from_valuations(
     ages = closes[columns] - starts
     if (early := paid & (ends[columns] <= starts)).any():
         origin = origins.labels[int(np.flatnonzero(origins.offsets == offsets[early.argmax()])[0])]
-        raise InputError(
-            f"Origin {origin} has an amount valued before it begins. Correct that valuation date. In a wide table, "
-            "origins go down the side and valuations across the top."
-        )
+        remedy = "Correct that valuation date. In a wide table, origins go down the side and valuations across the top."
+        raise InputError(f"Origin {origin} has an amount valued before it begins.", remedy=remedy)
     used = (ends[columns] > starts) & ~np.isnan(values)
     if not used.any():
-        raise InputError("Every valuation date comes before its origin. Check which column is which.")
+        raise InputError("Every valuation date comes before its origin.", remedy="Check which column is which.")
     placed = _in_steps(ages, int(ages[used].min()), int(ages[used].max()), step, step)
     inside = (ends[columns] > starts) & (ends[columns] <= distinct[-1]) & (placed.columns < len(placed.labels))
     return placed._replace(columns=np.where(inside, placed.columns, -1), latest_fraction=fraction)

@@ -143,7 +143,7 @@ def read_lag(text: str) -> Lag | None:
 
 
 def is_development(label: object) -> bool:
-    return looks_like_date(unmarked(label)) or read_lag(clean(label)) is not None
+    return is_dated(label) or read_lag(clean(label)) is not None
 
 
 def form(label: object) -> str | None:

@@ -12,7 +12,8 @@ from glmboot.triangles.text import clean, name_key, shown
 
 _PERIOD = "(year|yr|half|quarter|qtr|month|mth|mo|period|date)s?"
 _ROLES = {
-    "origin": rf"origins?({_PERIOD})?|(accident|acc|underwriting|uw|policy|loss|occurrence|report|incurral){_PERIOD}"
+    "origin": rf"origins?({_PERIOD})?"
+    rf"|(accident|acc|underwriting|uw|policy|treaty|contract|incident|loss|occurrence|report|incurral){_PERIOD}"
     rf"|{_PERIOD}of(loss|accident|origin)|accident|a[yqm]|uwy|uy|py|yoa|yearofaccount|cohort|year"
     r"|anfalljahr|schadenjahr",
     "development": rf"(development|dev|evaluation|eval)?(lag|age|delay)(in)?({_PERIOD})?"
@@ -40,6 +41,29 @@ def is_total(label: object) -> bool:
     return isinstance(label, str) and bool(_TOTAL.fullmatch(name_key(label)))
 
 
+def names_ratios(title: object) -> bool:
+    return bool(
+        re.search(r"\b(loss|claims?)[ _]?ratios?\b|\bu?lr\b|(%|percent(age)?) of .*premium", clean(title).lower())
+    )
+
+
+class BlankHeader(str):
+    """Empty text that knows its cell, so that a message can name the column."""
+
+    place: str
+
+    @classmethod
+    def at(cls, place: str) -> BlankHeader:
+        header = cls()
+        header.place = place
+        return header
+
+
+def header_shown(header: object) -> str:
+    """For a message: the header's text or, if it has none, where it stands."""
+    return f"with no header at {header.place}" if isinstance(header, BlankHeader) else shown(header)
+
+
 def is_unnamed(header: object) -> bool:
     return not clean(header) or clean(header).startswith("Unnamed: ")
 
@@ -51,8 +75,10 @@ def find_column(headers: Sequence[Any], name: object, argument: str) -> int:
         if len(found) == 1:
             return found[0]
         if found:
-            raise InputError(f"{argument}={name!r} names {len(found)} columns. Rename or remove all but one.")
-    raise InputError(f"{argument}={name!r} is not a column. The columns are {listing(map(shown, headers), 15)}.")
+            cause = f"{argument}={name!r} names {len(found)} columns."
+            raise InputError(cause, remedy="Rename or remove all but one.", argument=argument)
+    remedy = f"The columns are {listing(map(shown, headers), 15)}."
+    raise InputError(f"{argument}={name!r} is not a column.", remedy=remedy, argument=argument)
 
 
 def exposure_column(headers: Sequence[Any], exposure: Any, taken: Sequence[int] = ()) -> int | None:
@@ -63,8 +89,6 @@ def exposure_column(headers: Sequence[Any], exposure: Any, taken: Sequence[int] 
     if exposure is not None or not found:
         return None
     if len(found) > 1:
-        raise InputError(
-            f"The columns {listing(shown(headers[n]) for n in found)} may each be the exposure. "
-            "Name one with exposure=, or pass exposure=False."
-        )
+        cause = f"The columns {listing(shown(headers[n]) for n in found)} may each be the exposure."
+        raise InputError(cause, remedy="Name one with exposure=, or pass exposure=False.", argument="exposure")
     return found[0]

@@ -22,11 +22,13 @@ from glmboot.triangles.reading.labels.forms import (
     unmarked,
     usual_form,
 )
-from glmboot.triangles.reading.labels.headers import has_role, is_total, is_unnamed
-from glmboot.triangles.reading.shapes import NO_AMOUNTS
+from glmboot.triangles.reading.labels.headers import has_role, header_shown, is_total, is_unnamed
+from glmboot.triangles.reading.shapes import no_amounts
 from glmboot.triangles.text import clean, has_digit, is_blank, shown
 
 _WORD = re.compile(r"[^\W\d_]{3}|^[^\W\d_]+$")
+# A row's code in a regulatory return, such as R0190.
+_CODE = re.compile(r"[A-Z]{1,2}0\d{3}")
 _KEEP = "or pass the range without it as cells=."
 
 
@@ -43,10 +45,8 @@ def development_columns(headers: list[Any], taken: int | None) -> tuple[list[int
         across.insert(0, before)
         headers[before] = f"{clean(headers[before])}+0"
     if not across and any(has_role(header, role) for header in headers for role in ("development", "value")):
-        raise InputError(
-            f"The columns {listing(map(shown, headers))} are not development periods. "
-            "For a table with one row a cell, use Triangle.from_long."
-        )
+        cause = f"The columns {listing(map(shown, headers))} are not development periods."
+        raise InputError(cause, remedy="For a table with one row a cell, use Triangle.from_long.")
     labels = [headers[n] for n in across]
     usual, aside = usual_form(labels), ultimate_labels(labels)
     if len(alike := [n for n in across if form(headers[n]) == usual]) > 1:
@@ -73,7 +73,7 @@ def other_columns(headers: list[Any], body: np.ndarray, others: list[int], acros
             is_unnamed(header) and column == 0 and {text.rstrip(".") for text in texts} <= counted
         ):
             continue
-        figures = np.array([has_digit(text) for text in texts])
+        figures = np.array([has_digit(text) and not _CODE.fullmatch(text) for text in texts])
         name = clean(header).lower()
         garbled = is_unnamed(header) or is_blank(header) or bool(re.search(r"^#|^-?inf(inity)?$", name))
         garbled = garbled or (has_digit(name) and not _WORD.search(name) and column not in ultimates)
@@ -83,15 +83,18 @@ def other_columns(headers: list[Any], body: np.ndarray, others: list[int], acros
             garbled = garbled or bool((figures <= last).all() and figures.sum() < last.sum() < len(last))
         if (garbled or across[0] < column < across[-1]) and figures.any():
             raise InputError(
-                f"The column headed {shown(header)} holds amounts, but that is not a development period. "
-                f"Correct its header, {_KEEP}"
+                f"The column {header_shown(header)} holds amounts, but is not a development period.",
+                remedy=f"Correct its header, or name it with exposure= if it is the premium, {_KEEP}",
+                argument="cells",
             )
         if column == across[0] - 1 and any(has_digit(row[column]) and all(map(is_blank, row[across])) for row in body):
             raise InputError(
-                f"The column headed {shown(header)} holds an origin's only amount, so it may be the first development "
-                f"period. If so, label it like the others. If not, name it with exposure=, {_KEEP}"
+                f"The column {header_shown(header)} holds an origin's only amount, so it may be the first development "
+                "period.",
+                remedy=f"If so, label it like the others. If not, name it with exposure=, {_KEEP}",
+                argument="exposure",
             )
-        if column > across[0] or len(set(texts)) > 1:
+        if (column > across[0] or len(set(texts)) > 1) and not all(_CODE.fullmatch(text) for text in texts):
             left_out.append(header)
     return _left_out("column", left_out, "is not a development period")
 
@@ -102,16 +105,14 @@ def origin_rows(labels: list[Any], cells: np.ndarray, filled: np.ndarray) -> tup
     if again := [
         text for n, text in enumerate(texts) if filled[n] and has_role(text, "origin") and any(map(has_digit, cells[n]))
     ]:
-        raise InputError(
-            f"The row {shown(again[0])} is a second header. Keep one row of development labels, or choose one table "
-            "with read_triangle and table= or cells=."
-        )
+        remedy = "Keep one row of development labels, or choose one table with read_triangle and table= or cells=."
+        raise InputError(f"The row {shown(again[0])} is a second header.", remedy=remedy, argument="table")
     aside = [n for n, text in enumerate(texts) if PRIOR.search(text) or (filled[n] and FACTORS.search(text))]
     rows = [n for n, label in enumerate(labels) if n not in aside and not is_total(label)]
     shapes = [re.sub(r"\d+", "0", text) for text in texts]
     usual = {shapes[n] for n in rows if filled[n]}
     if not usual:
-        raise InputError(NO_AMOUNTS)
+        raise no_amounts()
     rows = [n for n in rows if filled[n] or (shapes[n] in usual and has_digit(labels[n]))]
     strays = _strays(labels, cells, rows, filled)
     aside = sorted([*aside, *(n for n in strays if any(map(is_figure, cells[n])))])
@@ -151,4 +152,6 @@ def _strays(labels: list[Any], cells: np.ndarray, rows: list[int], filled: np.nd
 
 
 def _left_out(kind: str, labels: list[Any], reason: str) -> list[DataWarning]:
-    return [DataWarning(f"The {kind} {listing(map(shown, labels))} {reason}, and is left out.")] if labels else []
+    return (
+        [DataWarning(f"The {kind} {listing(map(header_shown, labels))} {reason}, and is left out.")] if labels else []
+    )

@@ -45,10 +45,8 @@ def parse_origins(labels: Sequence[Any], options: Options, others: Sequence[Any]
         if all(spans):
             origins = _dated(labels, [span for span in spans if span], options.origin_months)
         elif any(spans) or any(map(looks_like_date, labels)):
-            raise InputError(
-                f"The origin {shown(labels[spans.index(None)])} is not a valid year, quarter, month or date. "
-                "Correct its label, or remove its amounts."
-            )
+            cause = f"The origin {shown(labels[spans.index(None)])} is not a valid year, quarter, month or date."
+            raise InputError(cause, remedy="Correct its label, or remove its amounts.")
         else:
             origins = _undated(texts, options.origin_months)
     oldest, newest = int(origins.offsets.argmin()), int(origins.offsets.argmax())
@@ -74,7 +72,8 @@ def _ranges(texts: list[str], options: Options, others: Sequence[Any]) -> list[S
     for text, first, last in zip(texts, spans[::2], spans[1::2], strict=True):
         months = round(last.end - (first.start if first.months else first.end)) if first and last else 0
         if not first or months not in GRAIN_NAMES:
-            raise InputError(f"The origin {shown(text)} is not a year, half, quarter or month long. Correct its label.")
+            cause = f"The origin {shown(text)} is not a year, half, quarter or month long."
+            raise InputError(cause, remedy="Correct its label.")
         ranges.append(Span(first.start + (first.day >= 28), months))
     return ranges
 
@@ -95,8 +94,10 @@ def _undated(texts: list[str], months: int | None) -> Origins:
             if odd := [text for text in texts if re.search(r"\d", text)]:
                 culprit = next((text for text in texts if not _NUMBERED.fullmatch(text)), odd[-1])
                 raise InputError(
-                    f"The origin {shown(culprit)} cannot be placed in time. Label origins all alike: "
-                    "as 2019, 2019Q1, 2019-01, 2019-01-01 or 1, 2, 3, or pass their layout as date_format=."
+                    f"The origin {shown(culprit)} cannot be placed in time.",
+                    remedy="Label origins all alike: as 2019, 2019Q1, 2019-01, 2019-01-01 or 1, 2, 3, or pass their "
+                    "layout as date_format=.",
+                    argument="date_format",
                 )
             places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
             return Origins(tuple(texts), np.array([places[text] for text in texts]), months, ordered=False)
@@ -104,35 +105,34 @@ def _undated(texts: list[str], months: int | None) -> Origins:
     if max(numbers) < 100 and any(later - earlier > 50 for earlier, later in pairwise(sorted(numbers))):
         raise InputError(
             f"The origins run from {min(numbers)} to {max(numbers)} with a long jump, like two-digit years across a "
-            "century. Write the years in full, or pass date_format='%y'."
+            "century.",
+            remedy="Write the years in full, or pass date_format='%y'.",
+            argument="date_format",
         )
     return _numbered(labels, numbers, months)
 
 
 def _dated(labels: Sequence[Any], spans: list[Span], declared: int | None) -> Origins:
     if odd := [label for label, span in zip(labels, spans, strict=True) if span.months != spans[0].months]:
-        raise InputError(
-            f"The origins {shown(labels[0])} and {shown(odd[0])} have different lengths. Label them all alike."
-        )
+        cause = f"The origins {shown(labels[0])} and {shown(odd[0])} have different lengths."
+        raise InputError(cause, remedy="Label them all alike.")
     ranged = date_range(clean(labels[0])) is not None
     spans = spans if ranged else settle_parts(labels, spans, declared, "origin_grain")
     length = spans[0].months
     starts = np.array([span.start for span in spans])
     if len(set(spans)) > len(set(starts.tolist())):
-        raise InputError(
-            "Several origin dates fall in the same month, the finest grain of a triangle. Replace each date by its "
-            "year, quarter or month, and sum the amounts."
-        )
+        cause = "Several origin dates fall in the same month, the finest grain of a triangle."
+        raise InputError(cause, remedy="Replace each date by its year, quarter or month, and sum the amounts.")
     distances = (starts - starts.min()).tolist()
     stated = ranged or length > 1 or (length == 1 and (isinstance(labels[0], pd.Period) or not any(distances)))
     if not (declared or stated or any(distances)):
-        raise InputError(f"The one origin {shown(labels[0])} does not show how long it is. Pass origin_grain=.")
+        cause = f"The one origin {shown(labels[0])} does not show how long it is."
+        raise InputError(cause, remedy="Pass origin_grain=.", argument="origin_grain")
     months = declared or (length if stated else coarsest_grain(distances))
     if months not in GRAIN_NAMES or (length > 1 and months != length) or any(gap % months for gap in distances):
-        raise InputError(
-            f"Origins such as {shown(labels[-1])} are not periods of {months} months. Check origin_grain=: "
-            "it describes the labels, and Triangle.to_grain sums to a coarser grain."
-        )
+        cause = f"Origins such as {shown(labels[-1])} are not periods of {months} months."
+        remedy = "Check origin_grain=: it describes the labels, and Triangle.to_grain sums to a coarser grain."
+        raise InputError(cause, remedy=remedy, argument="origin_grain")
     # A period is named by its last day, or by its last month if that closes a calendar period.
     by_last_day = length == 0 and all(span.day >= 28 for span in spans)
     if by_last_day or (length == 1 and (starts[0] + 1) % months == 0):

@@ -12,11 +12,11 @@ from glmboot._core.checks import check_count
 from glmboot._core.notes import listing
 from glmboot.errors import DataWarning, InputError
 from glmboot.triangles.reading.amounts import rough_values
-from glmboot.triangles.reading.grid import Grid, check_saved
+from glmboot.triangles.reading.grid import Grid, check_saved, refuse_uncalculated
 from glmboot.triangles.reading.labels.forms import FACTORS, read_lag
 from glmboot.triangles.reading.tables.headings import filled, with_one_header_row
 from glmboot.triangles.reading.tables.search import bare_tables, find_tables
-from glmboot.triangles.reading.tables.table import Table
+from glmboot.triangles.reading.tables.table import SheetTable
 from glmboot.triangles.text import clean, name_key, shown
 
 
@@ -27,7 +27,7 @@ def choose_table(
     table: str | int | None,
     header: bool | int | None,
     panel: bool = False,
-) -> tuple[Table, list[DataWarning]]:
+) -> tuple[SheetTable, list[DataWarning]]:
     """The table that is named, or the only triangle, with a warning if other figures are left out."""
     tables = []
     for grid in grids:
@@ -39,7 +39,7 @@ def choose_table(
             found = find_tables(grid, names, top=_position(grid, header), panel=panel)
         tables += sorted(found, key=lambda each: (each.top, each.body.column_numbers[-1]))
     if not any(each.of_periods for each in tables):
-        check_saved(grids[0])
+        refuse_uncalculated(check_saved(grids[0]).cells.flat)
         raise _no_header(grids[0], header)
     triangles = _triangles(tables)
     chosen = triangles if table is None else _named(tables, triangles, table)
@@ -74,7 +74,11 @@ def _position(grid: Grid, header: int) -> int:
 
 def _no_header(grid: Grid, header: bool | int | None) -> InputError:
     if header is not None or len(grid.cells) == 1:
-        return InputError("The table has no amounts under its header. Check header= and cells=.")
+        return InputError(
+            "The table has no amounts under its header.",
+            remedy="Check header= and cells=.",
+            argument="header",
+        )
     first = max(grid.cells[:50], key=lambda row: len(filled(row)))
     return InputError(
         f"No header row is found; the fullest line near the top is {listing(map(shown, first), 15)}.",
@@ -84,7 +88,7 @@ def _no_header(grid: Grid, header: bool | int | None) -> InputError:
     )
 
 
-def _triangles(tables: list[Table]) -> list[Table]:
+def _triangles(tables: list[SheetTable]) -> list[SheetTable]:
     """The tables that may hold a triangle's amounts: not link ratios, and not other figures by origin."""
     if len(tables) == 1:
         return tables
@@ -100,7 +104,7 @@ def _triangles(tables: list[Table]) -> list[Table]:
     return triangles
 
 
-def _named(tables: list[Table], triangles: list[Table], table: str | int) -> list[Table]:
+def _named(tables: list[SheetTable], triangles: list[SheetTable], table: str | int) -> list[SheetTable]:
     if not isinstance(table, str):
         return tables[check_count("table", table, 0) :][:1]
     words = re.compile(rf"(?<!\w){re.escape(clean(table).casefold())}(?!\w)")

@@ -119,5 +119,7 @@ def with_one_header_row(grid: Grid) -> Grid:
             cells[position + 1] = np.where([bool(clean(cell)) for cell in row], row, above)
             for n in parts:
                 cells[position + 1, n] = f"{clean(row[n])} {clean(above[max(year for year in years if year <= n)])}"
-            return replace(grid, cells=cells).part(np.arange(len(cells)) != position)
+            return replace(grid, cells=cells, joined_row=int(grid.row_numbers[position])).part(
+                np.arange(len(cells)) != position
+            )
     return grid

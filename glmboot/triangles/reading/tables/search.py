@@ -14,18 +14,20 @@ from glmboot.triangles.reading.labels.columns import asks_for_long, is_long
 from glmboot.triangles.reading.labels.forms import form, is_dated, is_figure, read_lag, usual_form
 from glmboot.triangles.reading.labels.headers import has_role
 from glmboot.triangles.reading.tables.headings import filled, header_row, may_head, numbers_columns, period_count
-from glmboot.triangles.reading.tables.table import Table
+from glmboot.triangles.reading.tables.table import SheetTable
 from glmboot.triangles.text import clean, is_blank, name_key
 
 _TITLE_ROWS = 4
 
 
-def find_tables(grid: Grid, names: Mapping[str, Any], *, top: int | None = None, panel: bool = False) -> list[Table]:
+def find_tables(
+    grid: Grid, names: Mapping[str, Any], *, top: int | None = None, panel: bool = False
+) -> list[SheetTable]:
     """The tables of a sheet. ``top`` is the position of the first header, if the user gave it.
 
     In a ``panel``, origins that come round again start no new table.
     """
-    tables: list[Table] = []
+    tables: list[SheetTable] = []
     while len(grid.cells):
         given, top = top is not None, header_row(grid, names) if top is None else top
         if top is None:
@@ -47,7 +49,7 @@ def find_tables(grid: Grid, names: Mapping[str, Any], *, top: int | None = None,
     return tables
 
 
-def bare_tables(grid: Grid) -> list[Table]:
+def bare_tables(grid: Grid) -> list[SheetTable]:
     """The blocks of figures in a sheet without headers."""
     figures = np.array([[is_figure(cell) for cell in row] for row in grid.cells], dtype=bool)
     rows, columns = np.flatnonzero(figures.any(axis=1)), np.flatnonzero(figures.any(axis=0))
@@ -64,12 +66,12 @@ def bare_tables(grid: Grid) -> list[Table]:
     tables, previous = [], 0
     for block in np.split(rows, np.flatnonzero(breaks) + 1):
         above = tuple(grid.cells[previous : block[0]][-_TITLE_ROWS:])
-        tables.append(Table(grid.part(block), None, above, int(grid.row_numbers[block[0]])))
+        tables.append(SheetTable(grid.part(block), None, above, int(grid.row_numbers[block[0]])))
         previous = block[-1] + 1
     return tables
 
 
-def _unknown(grid: Grid) -> list[Table]:
+def _unknown(grid: Grid) -> list[SheetTable]:
     """The figures, labelled by periods, that stand under no header of a triangle."""
     rows = [
         position
@@ -78,12 +80,17 @@ def _unknown(grid: Grid) -> list[Table]:
     ]
     if len(rows) < 2:
         return []
-    return [_table(grid, max(rows[0] - 1, 0), slice(rows[0], rows[-1] + 1), 0, of_periods=False)]
+    return [_table(grid, max(rows[0] - 1, 0), slice(rows[0], rows[-1] + 1), of_periods=False)]
 
 
-def _table(grid: Grid, top: int, rows: Any, titles_from: int, *, of_periods: bool = True) -> Table:
-    above = [row for row in grid.cells[titles_from:top][-_TITLE_ROWS:] if sum(map(is_figure, row)) < 2]
-    return Table(grid.part(rows), grid.cells[top], tuple(above), int(grid.row_numbers[top]), of_periods)
+def _table(grid: Grid, top: int, rows: Any, *, of_periods: bool = True) -> SheetTable:
+    above = [n for n in range(max(top - _TITLE_ROWS, 0), top) if sum(map(is_figure, grid.cells[n])) < 2]
+    number = first = int(grid.row_numbers[top])
+    if above and any(map(clean, grid.cells[above[-1], 1:])):
+        first = int(grid.row_numbers[above[-1]])  # Captions that stand over the columns.
+    if grid.row_numbers[max(top - 1, 0)] < grid.joined_row < number or grid.joined_row == number - 1 > 0:
+        first = min(first, grid.joined_row)
+    return SheetTable(grid.part(rows), grid.cells[top], tuple(grid.cells[above]), number, of_periods, (first, number))
 
 
 def _period_columns(header: Sequence[Any]) -> list[int]:
@@ -98,6 +105,8 @@ def _panes(grid: Grid, top: int, long: bool) -> list[np.ndarray]:
     empty = np.array([not any(is_figure(cell) for cell in column) for column in near.T]) & (header == "")
     periods = [] if long else [n for n in named if form(header[n]) is not None and not has_role(header[n], "exposure")]
     run = [] if long else _period_columns(header)
+    if (gap := _gap_before_listing(near, run)) is not None:
+        return [np.arange(gap), np.arange(gap + 1, width)]
     again = _second_run(header, [n for n in periods if run and n >= run[0]])
     start = run[1] if len(run) > 1 else named[min(2, len(named) - 1)]
     for column in range(start + 1, width if again is None else again + 1):
@@ -116,6 +125,19 @@ def _panes(grid: Grid, top: int, long: bool) -> list[np.ndarray]:
         return [np.arange(sides[0] - int(empty[sides[0] - 1])), np.arange(sides[0], width)]
     # The two tables share one column of origins.
     return [np.arange(again), np.r_[: run[0], again:width]]
+
+
+def _gap_before_listing(near: np.ndarray, run: list[int]) -> int | None:
+    """An empty column between a wide table and one that has origins of its own, or runs on far below it."""
+    used = (near != "").any(axis=0)
+    for gap in np.flatnonzero(~used).tolist() if run else ():
+        own, other = (near[:, :gap], near[:, gap:]) if gap > run[-1] else (near[:, gap:], near[:, :gap])
+        labelled = gap > run[-1] or used[gap : run[0]].any()
+        if labelled and min(used[:gap].sum(), used[gap:].sum()) > 1:
+            longer = sum(any(map(is_figure, row)) for row in other[~(own != "").any(axis=1)]) > 1
+            if longer or all(any(has_role(cell, "origin") for cell in side[0]) for side in (own, other)):
+                return gap
+    return None
 
 
 def _second_run(header: Sequence[Any], periods: list[int]) -> int | None:
@@ -141,7 +163,7 @@ def _same_labels(column: np.ndarray, sides: np.ndarray) -> bool:
     )
 
 
-def _long(grid: Grid, top: int) -> tuple[list[Table], int]:
+def _long(grid: Grid, top: int) -> tuple[list[SheetTable], int]:
     """A long table runs on, past repeats of its header, until one has a title or an empty line above it."""
     cells, first = grid.cells, filled(grid.cells[top])[0]
     repeats = [int(n) for n in top + 1 + np.flatnonzero(cells[top + 1 :, first] == cells[top, first])]
@@ -154,19 +176,20 @@ def _long(grid: Grid, top: int) -> tuple[list[Table], int]:
             end = start
             break
     rows = np.setdiff1d(np.arange(top + 1, end), repeats) if repeats else slice(top + 1, end)
-    return [_table(grid, top, rows, 0)] if end > top + 1 else [], end
+    return [_table(grid, top, rows)] if end > top + 1 else [], end
 
 
-def _stack(grid: Grid, top: int, panel: bool) -> tuple[list[Table], int]:
+def _stack(grid: Grid, top: int, panel: bool) -> tuple[list[SheetTable], int]:
     """The wide tables that share this header row, and where the last of them ends."""
     cells, header = grid.cells, grid.cells[top]
     run = _period_columns(header) or filled(header)[1:] or [0]
     side = max(run[0], 1)
-    tables: list[Table] = []
+    tables: list[SheetTable] = []
     rows: list[int] = []
     seen: set[tuple[str, ...]] = set()
     shapes: set[str] = set()
-    current, last, end = _table(grid, top, slice(0), 0), top, len(cells)
+    current, last, end = _table(grid, top, slice(0)), top, len(cells)
+    shared = current.header_rows
 
     def label_of(row: np.ndarray) -> tuple[str, ...]:
         texts = [clean(cell) for cell in row[:side] if clean(cell)]
@@ -207,11 +230,16 @@ def _stack(grid: Grid, top: int, panel: bool) -> tuple[list[Table], int]:
                     and len(filled(cells[between[-1]])) > 1
                 )
                 first_row = int(grid.row_numbers[between[-1] if headed else position])
-                heading = cells[between[-1]] if headed else header
-                current = Table(grid, heading, tuple(cells[between][-_TITLE_ROWS:]), first_row, not headed)
+                heading, above = cells[between[-1]] if headed else header, tuple(cells[between][-_TITLE_ROWS:])
+                current = SheetTable(grid, heading, above, first_row, not headed, () if headed else shared)
                 rows, seen = [], set()
             elif not seen and not tables:
                 current = replace(current, above=(*cells[between][-1:], *current.above))
+                # Figures with no label, and then a title, are a block of their own, such as the opening balances.
+                title = max((n for n in rows if label_of(cells[n]) and not any(map(is_figure, cells[n]))), default=0)
+                if apart := [n for n in rows if n < title and not label_of(cells[n])]:
+                    tables.append(_table(grid, top, apart, of_periods=False))
+                    rows = [n for n in rows if n not in apart]
             seen.add(label)
             shapes |= own
             last = position

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,15 @@ import pandas as pd
 
 from glmboot.errors import InputError
 from glmboot.triangles.reading.grid import Grid, column_letters
-from glmboot.triangles.reading.labels.columns import asks_for_long, is_corner
+from glmboot.triangles.reading.labels.columns import ROLES, asks_for_long, is_corner
 from glmboot.triangles.reading.labels.forms import are_origins, form, is_development, is_figure
-from glmboot.triangles.reading.labels.headers import has_role, is_total
+from glmboot.triangles.reading.labels.headers import BlankHeader, has_role, is_total
 from glmboot.triangles.reading.tables.headings import filled
 from glmboot.triangles.text import clean, has_digit, shown
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SheetTable:
     """A header and the rows under it.
 
     Attributes
@@ -33,6 +34,8 @@ class Table:
         The number of its first row in the sheet.
     of_periods : bool
         False for a block of figures whose header shows neither a wide nor a long triangle.
+    header_rows : tuple of int
+        The numbers of the rows that its header is read from, which may stand far above it.
     """
 
     body: Grid
@@ -40,6 +43,7 @@ class Table:
     above: tuple[np.ndarray, ...] = ()
     top: int = 1
     of_periods: bool = True
+    header_rows: tuple[int, ...] = ()
 
     @property
     def titles(self) -> list[str]:
@@ -47,16 +51,30 @@ class Table:
         corner = [] if self.header is None else [self.header[n] for n in filled(self.header)[:1]]
         rows: list[Any] = [corner, *self.above[::-1]]
         texts = [clean(cell) for row in rows for cell in row if clean(cell)]
-        texts = [text for text in texts if not is_figure(text)] + [self.body.sheet] * bool(self.body.sheet)
+        texts = [text for text in texts if not is_figure(text)] + ([self.body.sheet] if self.body.sheet else [])
         return sorted(texts, key=lambda text: has_role(text, "origin") or has_role(text, "development"))
+
+    @property
+    def cells(self) -> str:
+        """The range that reads this table alone. It has several areas if the table shares its labels with another."""
+        used = (self.body.cells != "").any(axis=0) | (self.header is not None and self.header != "")
+        columns = self.body.column_numbers[used.argmax() : len(used) - used[::-1].argmax()]
+        sides = [(run[0], run[-1]) for run in np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1)]
+        heading, last = self.header_rows or (self.top,), self.body.row_numbers[-1]
+        ends = [(heading[0], last)] if heading[-1] >= self.top else [(heading[0], heading[-1]), (self.top, last)]
+        areas = [(map(int, side), end) for side in sides for end in ends]
+        return ",".join("{0}{2}:{1}{3}".format(*map(column_letters, side), *end) for side, end in areas)
+
+    @property
+    def first_letter(self) -> str:
+        """The letter of the first column of amounts, in a wide table with no header."""
+        headers = self._numbered((self.body.cells != "").any(axis=0), dict.fromkeys(ROLES))
+        return column_letters(int(self.body.column_numbers[headers.index(1)]))
 
     @property
     def description(self) -> str:
         """Its title and its range, for a message."""
-        used = (self.body.cells != "").any(axis=0) | (self.header is not None and self.header != "")
-        left, right = (column_letters(int(number)) for number in self.body.column_numbers[used][[0, -1]])
-        place = f"{left}{self.top}:{right}{self.body.row_numbers[-1]}"
-        place += f" of sheet {self.body.sheet!r}" * bool(self.body.sheet)
+        place = f"{self.cells} of sheet {self.body.sheet!r}" if self.body.sheet else self.cells
         return f"{shown(self.titles[0])} at {place}" if self.titles else place
 
     @property
@@ -73,6 +91,13 @@ class Table:
         cells, lines = self.body.cells, self.body.lines
         used = (cells != "").any(axis=0)
         headers = self._numbered(used, names) if self.header is None else self._completed(used, confirmed)
+        for position, number in enumerate(self.body.column_numbers.tolist()):
+            if used[position] and not clean(headers[position]):
+                letter = column_letters(number)
+                named = any(
+                    names.get(role) == letter for role in ("origin", "exposure") if isinstance(names.get(role), str)
+                )
+                headers[position] = letter if named else BlankHeader.at(f"{letter}{self.top}")
         last = max(filled(headers), default=0)
         for row, column in np.argwhere(cells[:, last + 1 :] != ""):
             if is_figure(extra := cells[row, last + 1 + column]):
@@ -92,24 +117,34 @@ class Table:
 
     def _numbered(self, used: np.ndarray, names: Mapping[str, Any]) -> list[Any]:
         """Headers for a table without any: column letters if it is long, and otherwise 1, 2, 3."""
-        if asks_for_long(names) or names["origin"] is not None:
-            letters = [column_letters(int(number)) for number in self.body.column_numbers]
-            if asks_for_long(names):
-                return letters
-            if (origin := clean(names["origin"]).upper()) not in letters:
-                raise InputError(f"origin={names['origin']!r} is not a column. With header=False, give its letter.")
-            side = letters.index(origin)
-            return [*[""] * side, origin, *range(1, len(used) - side)]
-        first = int(used.argmax())
-        labelled = _holds_labels(self.body.cells[:, first:])
-        return [*[""] * (first + labelled), *range(1, len(used) - first - labelled + 1)]
+        letters = [column_letters(int(number)) for number in self.body.column_numbers]
+        if asks_for_long(names):
+            return letters
+        given = {role: names[role] for role in ("origin", "exposure") if isinstance(names.get(role), str | int)}
+        named = {role: clean(name).upper() for role, name in given.items() if name is not False}
+        for role in (role for role, letter in named.items() if letter not in letters):
+            remedy = "With header=False, give its letter."
+            raise InputError(f"{role}={given[role]!r} is not a column.", remedy=remedy, argument=role)
+        if "origin" in named:
+            start = letters.index(named["origin"]) + 1
+        else:
+            start = int(used.argmax())
+            start += letters[start] not in named.values() and _holds_labels(self.body.cells[:, start:])
+        periods = count(1)
+        return [
+            letter if letter in named.values() else "" if position < start else next(periods)
+            for position, letter in enumerate(letters)
+        ]
 
     def _completed(self, used: np.ndarray, confirmed: bool) -> list[Any]:
         """The header, with the captions that stand over its blank cells, and moved over if it lacks a corner."""
         assert self.header is not None
         headers, cells = list(self.header), self.body.cells
-        for position, caption in enumerate(self.above[-1] if self.above else ()):
+        captions = self.above[-1] if self.above else ()
+        for position, caption in enumerate(captions):
             naming = is_total(caption) or any(has_role(caption, role) for role in ("exposure", "origin"))
+            # One text is a title, and several are the header's first line.
+            naming = naming or (len(filled(captions)) > 2 and form(caption) is None)
             if not clean(headers[position]) and naming and used[position]:
                 headers[position] = caption
         first, last = filled(headers)[0], filled(headers)[-1]

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import glmboot as gb
 from glmboot.correlation import Cells
 from glmboot.errors import InstabilityWarning
-from glmboot.simulation.claims.unseen import ParetoTail, Records
+from glmboot.simulation.claims.large_claims import ParetoTail, Records
 
 
 def book(sizes):

@@ -17,20 +17,18 @@ from glmboot.triangles.reading.assembly import assemble
 from glmboot.triangles.reading.labels.forms import read_lag
 from glmboot.triangles.reading.labels.headers import is_total
 from glmboot.triangles.reading.long import LongTable, factorize
-from glmboot.triangles.reading.options import (
-    Options,
-)
-from glmboot.triangles.reading.plan import Plan
+from glmboot.triangles.reading.options import Options
+from glmboot.triangles.reading.plan import ReadingPlan
 from glmboot.triangles.reading.steps import step
 from glmboot.triangles.text import clean, has_digit
 
 
 @step("labels")
-def read_panel(table: pd.DataFrame, plan: Plan, keys: list[int] | int) -> dict[Any, Parts]:
+def read_panel(table: pd.DataFrame, plan: ReadingPlan, keys: list[int] | int) -> dict[Any, Parts]:
     positions = keys if isinstance(keys, list) else [keys]
     groups = dict(groups_of(table, positions))
     if not groups:
-        raise InputError("No row has both a key and an amount. Check keys=.")
+        raise InputError("No row has both a key and an amount.", remedy="Check keys=.", argument="keys")
     whole = None
     if plan.columns:
         with _in_triangle(
@@ -52,7 +50,7 @@ def read_panel(table: pd.DataFrame, plan: Plan, keys: list[int] | int) -> dict[A
     return panel
 
 
-def read_apart(table: pd.DataFrame, plan: Plan, keys: list[int] | int) -> dict[Any, Parts | InputError]:
+def read_apart(table: pd.DataFrame, plan: ReadingPlan, keys: list[int] | int) -> dict[Any, Parts | InputError]:
     """As ``read_panel``, but a triangle that cannot be read has its error in its place."""
     try:
         return dict(read_panel(table, plan, keys))
@@ -131,9 +129,10 @@ def groups_of(table: pd.DataFrame, keys: list[int]) -> Iterator[tuple[tuple[Any,
         lone_total = len(rows) == 1 and any(map(is_total, table.iloc[rows[0]]))
         if lone_total or not any(has_digit(column[row]) for row in rows for column in rest):
             continue  # A grand total, or a footnote.
-        if "" in key:
+        if "" in key and not any(map(is_total, key)):
             place = f"{table.index.name or 'row'} {table.index[rows[0]]}"
-            raise InputError(f"The key {table.columns[keys[key.index('')]]!r} is blank in {place}. Fill it in.")
+            cause = f"The key {table.columns[keys[key.index('')]]!r} is blank in {place}."
+            raise InputError(cause, remedy="Fill it in.")
         yield key, rows
 
 

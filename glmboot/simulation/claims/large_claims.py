@@ -1,4 +1,4 @@
-"""What no resample can show: claims larger than those seen, and prices that move all claims together."""
+"""What no resample can show: claims larger than those seen, from a Pareto tail."""
 
 from __future__ import annotations
 
@@ -97,9 +97,3 @@ class Records:
         beyond = np.bincount(positions, np.expm1(logs), counts.size).reshape(counts.shape)
         mean = (self._rates * reach)[:, None] * special.exprel((1 - index) * reach[:, None])
         return self._records[:, None] * (beyond - mean)
-
-
-def price_walk(rng: np.random.Generator, step: float, periods: int, n: int) -> np.ndarray:
-    """(periods + 1, n) price levels with a mean of 1, from 1, whose logarithms take normal steps of this sd."""
-    steps = rng.normal(-(step**2) / 2, step, (periods, n))
-    return np.exp(np.vstack([np.zeros(n), steps.cumsum(axis=0)]))

@@ -23,9 +23,9 @@ from glmboot.results.record import Record
 from glmboot.simulation.claims.comparison import Comparison
 from glmboot.simulation.claims.engine import ClaimEngine
 from glmboot.simulation.claims.histories import Histories
-from glmboot.simulation.claims.methods import Method, MethodLike, Methods, by_name
+from glmboot.simulation.claims.large_claims import ParetoTail
+from glmboot.simulation.claims.methods import MethodLike, Methods, PreparedMethod, by_name
 from glmboot.simulation.claims.resampling import Count, CountLaw
-from glmboot.simulation.claims.unseen import ParetoTail
 from glmboot.simulation.recording import notes_on_draws
 from glmboot.triangles.reading.options import Grain
 from glmboot.triangles.timeline import grain_months
@@ -161,9 +161,9 @@ def compare_estimators(
     try:
         engine = ClaimEngine(histories, list(named.values()), law, tail, step, n_sims, seed, workers)
     except FitError as error:
-        raise FitError(
-            f"{error} With claims, a coarser grain= merges periods, and Claims(start=...) leaves out early origins: "
-            f"the first accident is on {claims.ledger.accident.min()}."
+        raise error.with_remedy(
+            f"{error.remedy} With claims, a coarser grain= merges periods, and Claims(start=...) leaves out early "
+            f"origins: the first accident is on {claims.ledger.accident.min()}.".lstrip()
         ) from None
     except InputError as error:
         if error.argument != "with_exposure":
@@ -204,7 +204,7 @@ def _run(
     return results
 
 
-def _notes_on_levels(histories: Histories, method: Method) -> list[GlmbootWarning]:
+def _notes_on_levels(histories: Histories, method: PreparedMethod) -> list[GlmbootWarning]:
     """A formula with no level for each origin is biased if the origins stray from it, however small its spread."""
     setting, n_origins = method.setting, histories.triangle.shape[0]
     if not isinstance(method.estimator, Refit) or setting.means.has_origin_levels:
