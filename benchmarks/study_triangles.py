@@ -2,10 +2,33 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
+from scipy import special, stats
 
 import glmboot as gb
+
+
+class CompoundPoisson(gb.Noise):
+    """A Poisson number of exponential claims, which can be exactly zero: a noncentral chi-squared with no freedom."""
+
+    def from_normals(self, normals: np.ndarray, shape: np.ndarray) -> np.ndarray:
+        shape, levels = np.broadcast_to(shape, normals.shape), special.ndtr(normals)
+        # Cornish and Fisher's expansion is as good as exact for large counts, where the quantile is slow.
+        amounts = np.where(shape > 200, shape + np.sqrt(shape) * normals + (normals**2 - 1) / 4, 0.0)
+        exact = (shape <= 200) & (levels > np.exp(-2 * shape) + 1e-6)
+        amounts[exact] = stats.ncx2.ppf(levels[exact], 1e-9, 4 * shape[exact]) / 4
+        return amounts
+
+
+@cache
+def schedule_p_fits() -> dict[tuple[str, int], gb.Fit]:
+    """The GLM of each clean paid triangle at the end of 1997, whose means and phi are what real noise means here."""
+    squares = gb.screen_squares(gb.datasets.schedule_p())
+    with gb.errors.quietly():
+        return {key: gb.fit_glm(square.at(1997), solver="glmboot") for key, square in squares.items()}
 
 
 def taylor_ashe_means(size: int) -> tuple[np.ndarray, float]:

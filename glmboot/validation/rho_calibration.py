@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from glmboot._core.checks import check_choice, check_count, check_number
-from glmboot._core.notes import issue
+from glmboot._core.notes import issue, led_by
 from glmboot._core.quiet import quietly
 from glmboot._core.types import Numbers, Seed
 from glmboot.correlation import Calendar
@@ -43,7 +43,7 @@ _NORMAL_95TH_PERCENTILE = 1.645
 @lru_cache(maxsize=16)
 def shared_fit(triangle: Triangle) -> Fit:
     """Models side by side meet each triangle in turn, and share its fit."""
-    return fit_glm(triangle)
+    return fit_glm(triangle, solver="glmboot")
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,7 @@ def calibrate_rho(
     rng: Seed = None,
     valuation: Valuations = None,
     holdout: int | None = None,
+    window: int | None = None,
     horizon: Literal["ultimate", "next"] = "ultimate",
     screen: Rules = "clean",
     executor: ExecutorLike | None = None,
@@ -147,7 +148,7 @@ def calibrate_rho(
         As in ``bootstrap``.
     grid : list of float
     rng : int, SeedSequence or Generator, optional
-    valuation, holdout, horizon, screen, executor, workers, progress
+    valuation, holdout, window, horizon, screen, executor, workers, progress
         As in ``backtest``.
 
     Returns
@@ -165,7 +166,9 @@ def calibrate_rho(
     level = check_number("level", level, 0, 1, ends="()")
     rhos = sorted({check_number("grid", rho, 0, 1, ends="[)") for rho in np.ravel(grid).tolist()})
     if len(rhos) < 2:
-        raise InputError("grid needs at least two values of rho to interpolate between. Give more.")
+        raise InputError(
+            "grid needs at least two values of rho to interpolate between.", remedy="Give more.", argument="grid"
+        )
     found, keyed = as_squares(squares)
     models = {rho: CalendarModel(rho, n_sims, method) for rho in rhos}
     with quietly():
@@ -175,6 +178,7 @@ def calibrate_rho(
             rng=rng,
             valuation=valuation,
             holdout=holdout,
+            window=window,
             horizon=horizon,
             screen=screen,
             executor=executor,
@@ -183,8 +187,9 @@ def calibrate_rho(
         )
     percentiles = result.percentiles.dropna()
     if percentiles.empty:
-        raise InputError(f"No triangle can be bootstrapped at every rho. {result.failures['failure'].iloc[0]}")
-    cases, _ = cut(found, keyed, valuation, holdout)
+        cause = f"No triangle can be bootstrapped at every rho. {result.failures['failure'].iloc[0]}"
+        raise InputError(cause, remedy="Give other squares, or a grid of smaller values.")
+    cases, _ = cut(found, keyed, valuation, holdout, window)
     known = {(case.key, case.valuation): case.known for case in cases}
     lines = [line_of(key) for key, _ in percentiles.index]
     groups = {line: percentiles[[each == line for each in lines]] for line in dict.fromkeys(lines)}
@@ -197,7 +202,7 @@ def calibrate_rho(
         latest = {key: known[key, when] for key, when in sorted(own.index, key=lambda at: known[at].valuation_period)}
         with quietly():
             estimate = estimate_rho(latest, "calendar")
-        notes += [type(note)(f"{line}: {note}") for note in estimate.warnings]
+        notes += [led_by(str(line), note) for note in estimate.warnings]
         rows.append({**_calibrated(line, own, coverage[line], level, notes), "reml_rho": estimate.rho})
     table = pd.DataFrame(rows, pd.Index(list(groups), name="line", tupleize_cols=False))
     return RhoCalibration(level, method, result, table, coverage.rename_axis("rho"), issue(notes))
@@ -218,7 +223,8 @@ def _calibrated(
         notes.append(
             IdentificationWarning(
                 f"{line}: coverage runs from {rising[0]:.0%} to {rising[-1]:.0%} over the grid and never crosses "
-                f"{level:.0%}, so rho = {rho:g} is only the grid's end. Use more triangles, or another grid."
+                f"{level:.0%}, so rho = {rho:g} is only the grid's end.",
+                remedy="Use more triangles, or another grid.",
             )
         )
     there = np.array([np.interp(rho, grid, row) for row in percentiles.to_numpy()])

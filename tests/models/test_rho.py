@@ -168,7 +168,7 @@ def test_a_pool_recovers_the_parts_of_a_sum_and_tests_them(simulate):
 def test_the_stacked_likelihood_is_the_sum_of_each_triangles_own(squares):
     """Real triangles, whose zero columns give them different cells."""
     panel = [square.at(1997) for square in gb.screen_squares(dict(list(squares.items())[:40])).values()]
-    estimate = gb.estimate_rho(panel, "calendar")
+    estimate = gb.estimate_rho(panel, "calendar").uncorrected
     assert len({len(member.cells) for member in estimate.evidence}) > 2
     assert estimate.likelihood.peak == pytest.approx(
         sum(each.loglike(estimate.structure) for each in estimate.evidence)

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import oracles
@@ -19,7 +20,7 @@ def test_each_row_is_that_structures_fit(taylor_ashe):
     assert (row["reserve"], row["95%"]) == pytest.approx(
         (fit.total_reserve, gb.bootstrap(fit, 500, rng=1).quantile(0.95))
     )
-    assert "cannot tell" in repr(table) and "exchangeable: " in table._repr_html_()
+    assert "cannot tell" in repr(table) and "not identify exchangeable, unstructured" in table._repr_html_()
     assert "cannot tell" not in repr(table[["rho"]]) and repr(pickle.loads(pickle.dumps(table))) == repr(table)
 
 
@@ -34,6 +35,24 @@ def test_criteria_are_free_of_the_currency_unit(raa, power):
     scaled, columns = raa.with_values(raa.cumulative_values * 1e6, cumulative=True), ["loglike", "aic", "qic", "cic"]
     tables = [gb.compare_structures(each, power=power)[columns].to_numpy() for each in (raa, scaled)]
     np.testing.assert_allclose(*tables, rtol=1e-4, atol=1e-5)
+
+
+def test_the_default_table_is_quiet_and_keeps_what_it_does_not_print(taylor_ashe):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        table = gb.compare_structures(taylor_ashe)
+    assert [type(note) for note in table.warnings] == [errors.IdentificationWarning, errors.ShrinkageWarning]
+    assert "CIC" not in repr(table) and "Warning" not in repr(table) and len(repr(table).splitlines()) <= 14
+    assert "CIC" in table.to_latex() and "cic" in table.to_csv() and "CIC" in repr(table[["cic"]])
+    assert repr(pickle.loads(pickle.dumps(table))) == repr(table)
+
+
+def test_the_method_reaches_every_row_and_a_cov_struct_keeps_its_own_rule(taylor_ashe):
+    from statsmodels.genmod.cov_struct import Autoregressive
+
+    table = gb.compare_structures(taylor_ashe, ["ar1", Autoregressive(grid=True)], method="pairwise")
+    assert table["rho"].tolist() == pytest.approx([-0.3771355, -0.4528], abs=1e-4)
+    assert table["rho_low"].isna().all() and table.index[1] == "Autoregressive"
 
 
 def test_aic_finds_a_strong_structure_in_a_large_triangle():
@@ -67,7 +86,7 @@ def test_a_held_out_diagonal_is_scored_by_the_forecast_from_the_ones_before(tayl
     means, sds = np.array([(each.total_reserve, each.total_prediction_error) for each in forecasts]).T
     loss = -stats.t.logpdf(amounts[8, 1], 7, means, sds)
     table = gb.compare_structures(triangle, structures, holdout=1)
-    np.testing.assert_allclose(table["holdout_score"], loss - loss[0])
+    np.testing.assert_allclose(table["holdout_score"], loss - loss[0], atol=1e-12)
     np.testing.assert_allclose(table["holdout_error"], abs(means / amounts[8, 1] - 1))
 
 

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import InitVar, dataclass, field
+import math
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from glmboot._core.checks import check_count
 from glmboot._core.equality import EqualByFields
 from glmboot._core.threads import one_blas_thread
-from glmboot.correlation import Independence, Structure, Sum, Unstructured
+from glmboot.correlation import Structure, Sum, Unstructured
 from glmboot.correlation.calendar import Calendar
-from glmboot.correlation.nesting import restriction
 from glmboot.display import style
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.display.words import in_words
 from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError
 from glmboot.models.rho import plausible, significance, unstructured
+from glmboot.models.rho.correction import CorrectedProfile, Correction
 from glmboot.models.rho.evidence import Evidence
+from glmboot.models.rho.moments import moment_rho
 from glmboot.models.rho.profile import Profile
 from glmboot.triangles import Triangle
 
@@ -31,19 +32,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ESTIMATED_IS_NOT_CALIBRATED = (
-    "On real triangles, 'calendar' finds too little correlation, because it ties the decay to rho. With "
-    "'calendar_decay' and prior='schedule_p', 90% ranges held about 87% of outcomes. calibrated_bootstrap is sharper."
+    "'calendar' ties the decay of calendar effects to rho, and so finds little of a slow one. 'calendar_decay' "
+    "estimates the two apart."
 )
 POOLING_ASSUMES = (
-    "The pooled interval and test assume independent triangles with one common correlation. Companies share "
-    "calendar years, so they are not independent, and the interval is too narrow, above all for calendar rho."
+    "Pooled estimates are corrected for skewed cells. Their intervals and tests take the companies as independent, "
+    "though they share calendar years."
 )
-
-
-def moment_rho(evidence: Sequence[Evidence], family: Structure) -> float | None:
-    """The mean product of residuals over the pairs whose correlation is rho, over their mean square."""
-    total, count = np.sum([family.pair_products(member.cells, member.unit_residuals) for member in evidence], axis=0)
-    return float(total / count) if count else None
+_METHODS = {"reml": "REML", "moment": "moments", "pairwise": "pairwise products"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +72,7 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
     left_out: Mapping[Hashable, str] = field(default_factory=dict)
     warnings: tuple[GlmbootWarning, ...] = ()
     solved: InitVar[Profile | None] = None
+    correction: Correction | None = None
 
     def __post_init__(self, solved: Profile | None) -> None:
         if solved is not None:
@@ -91,7 +88,33 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
 
         :meta private:
         """
-        return None if isinstance(self.family, Unstructured) else Profile(self.evidence, self.family, self.given_prior)
+        if isinstance(self.family, Unstructured):
+            return None
+        if self.correction is None:
+            return Profile(self.evidence, self.family, self.given_prior)
+        plain = Profile(self.evidence, self.family, {})
+        return CorrectedProfile(plain, self.correction.bias, self.given_prior, self.correction)
+
+    @cached_property
+    def uncorrected(self) -> RhoEstimate:
+        """A pool's plain REML estimate, whose interval and test take the cells as normal and the triangles as alike.
+
+        An estimate from one triangle is not corrected, and gives itself.
+        """
+        if self.correction is None:
+            return self
+        return replace(self, structure=self.correction.plain, method="reml", solved=None, correction=None)
+
+    @property
+    def reml(self) -> float:
+        """The plain REML value of rho, before any correction."""
+        if self.correction is not None:
+            return float(self.correction.plain.rho)
+        if self.method == "reml":
+            return self.rho
+        if self.likelihood is None:
+            return Unstructured(unstructured.reml_matrix(self.evidence, np.eye(len(self.matrix)))).rho or 0.0
+        return float(self.family.with_values(**self.likelihood.best).rho)
 
     @property
     def rho(self) -> float:
@@ -110,36 +133,47 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
         return len(self.evidence)
 
     @property
+    def n_companies(self) -> int:
+        """The number of independent units behind the interval: triangles, with those of one company counted once."""
+        return self.n_triangles if self.correction is None else int(self.correction.companies.max()) + 1
+
+    @property
+    def has_interval(self) -> bool:
+        """False for an unstructured matrix, and for the moment and pairwise estimates, whose intervals are NaN."""
+        return self.likelihood is not None and self.method == "reml"
+
+    @property
     def grains(self) -> set[int | None]:
         """The triangles' development periods a year, with None for undated ones."""
         return {member.periods_per_year for member in self.evidence}
 
-    def _likelihood(self, wanted: str) -> Profile:
+    def _likelihood(self, wanted: str, *, of_any_method: bool = False) -> Profile:
         if self.likelihood is None:
-            raise InputError(
-                f"An unstructured estimate has no {wanted}: it is a whole matrix, shrunk toward a target. "
-                "Read its matrix, or use 'ar1'."
-            )
+            cause = f"An unstructured estimate has no {wanted}: it is a whole matrix, shrunk toward a target."
+            raise InputError(cause, remedy="Read its matrix, or use 'ar1'.")
+        if self.method != "reml" and not of_any_method:
+            raise InputError(f"The {self.method} estimate has no {wanted}.", remedy="Use method='reml'.")
         return self.likelihood
 
     @cached_property
     def interval(self) -> tuple[float, float]:
-        """The profile-likelihood interval of rho."""
+        """The interval of rho: from the profile likelihood, which for a pool is widened to allow for unlike books."""
         return self.interval_of("rho")
 
     def interval_of(self, parameter: str) -> tuple[float, float]:
-        """The profile-likelihood interval of any estimated parameter.
+        """The interval of any estimated parameter.
 
         Parameters
         ----------
         parameter : str
             A name in ``estimated``, such as "decay" or "ar1_rho". In a sum, "rho" and "decay" are the first part's.
         """
+        likelihood, parameter = self._likelihood("interval", of_any_method=True), self._checked(parameter)
         with one_blas_thread():
-            return self._likelihood("interval").interval(self._checked(parameter), self.level)
+            return likelihood.interval(parameter, self.level) if self.has_interval else (math.nan, math.nan)
 
     def _checked(self, parameter: str) -> str:
-        names, name = list(self._likelihood("profile").bounds), self.family.full_name(parameter)
+        names, name = list(self.family.free_parameters), self.family.full_name(parameter)
         if name not in names:
             raise InputError(
                 f"parameter={parameter!r} was not estimated.", remedy=f"Use one of {names}.", argument="parameter"
@@ -152,14 +186,13 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
 
         Where some values were given, it tests the estimated rhos against zero with those values held.
         """
+        if self.correction is not None:
+            return self.correction.p_value
         rng = np.random.default_rng(self.test_seed)
         with one_blas_thread():
             if self.likelihood is None:
                 return significance.pairwise_test(self.evidence, len(self.matrix), rng)[2]
-            null: Structure = Independence()
-            if restriction(null, self.family) is None:
-                null = self.family.with_values(**dict.fromkeys(self.family.free_parameters, 0.0))
-            return significance.likelihood_ratio_test(null, self.likelihood, rng)[2]
+            return significance.likelihood_ratio_test(significance.null_of(self.family), self.likelihood, rng)[2]
 
     @property
     def moment(self) -> float | None:
@@ -177,16 +210,14 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
     @property
     def shrinkage(self) -> float:
         """An unstructured estimate's weight on its target, averaged over the pairs of periods; otherwise 0."""
-        if self.likelihood is not None:
-            return 0.0
-        return 1 - float(unstructured.weights_on_data(self.evidence, len(self.matrix)).mean())
+        return unstructured.shrinkage(self.evidence) if self.likelihood is None else 0.0
 
     @property
     def n_parameters(self) -> float:
         """The number of estimated parameters; for an unstructured matrix, the effective number after shrinkage."""
         if self.likelihood is not None:
             return len(self.likelihood.bounds)
-        return float(unstructured.weights_on_data(self.evidence, len(self.matrix)).sum())
+        return float(unstructured.weights_on_data(self.evidence).sum())
 
     def profile(self, parameter: str = "rho", points: int = 61) -> pd.Series:
         """The profile log-likelihood below its maximum, over the parameter's range.
@@ -198,10 +229,10 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
         points : int
             The number of evenly spaced values. The peak is added to them.
         """
-        likelihood, parameter = self._likelihood("profile"), self._checked(parameter)
+        likelihood, parameter = self._likelihood("profile", of_any_method=True), self._checked(parameter)
         low, high = likelihood.bounds[parameter]
         if self.n_triangles > 1:
-            start, end = self.interval_of(parameter)
+            start, end = likelihood.interval(parameter, self.level)
             low, high = max(low, 2 * start - end), min(high, 2 * end - start)
         values = pd.Index(
             np.union1d(np.linspace(low, high, check_count("points", points, 2)), likelihood.best[parameter]),
@@ -233,9 +264,12 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
     def spread(self) -> dict[str, float]:
         """Each parameter's standard deviation among the pooled triangles, beyond what chance explains."""
         likelihood = self._likelihood("spread")
+        if self.n_triangles == 1:
+            return dict.fromkeys(likelihood.bounds, 0.0)
         with one_blas_thread():
-            pooled = self.n_triangles > 1
-            return plausible.spread_between_triangles(likelihood) if pooled else dict.fromkeys(likelihood.bounds, 0.0)
+            found = plausible.spread_between_triangles(likelihood)
+        attenuation = self.correction.attenuation if self.correction else {}
+        return {name: spread / attenuation.get(name, 1.0) for name, spread in found.items()}
 
     @cached_property
     def prior(self) -> dict[str, tuple[float, float]]:
@@ -258,13 +292,14 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
         """
         if self.likelihood is None:
             return style.heat_map(self.matrix, "Correlation within an origin", ax, limit=1.0)
-        profile, (low, high) = self.profile(parameter), self.interval_of(parameter)
+        profile, name = self.profile(parameter), self._checked(parameter)
+        low, high = self.likelihood.interval(name, self.level)
         ax = style.axes(
             ax, title=f"Profile likelihood, {self.structure.name}", xlabel=parameter, ylabel="log-likelihood below peak"
         )
         ax.plot(profile.index, profile.to_numpy(), color=style.COLOURS[0])
-        ax.axvspan(low, high, color=style.COLOURS[0], alpha=0.12, linewidth=0, label=f"{self.level:.0%} interval")
-        ax.axhline(-special.chdtri(1, 1 - self.level) / 2, color=style.GREY, linewidth=0.8, linestyle=":")
+        ax.axvspan(low, high, color=style.COLOURS[0], alpha=0.12, linewidth=0, label=f"REML, {self.level:.0%} interval")
+        ax.axhline(-self.likelihood.limit(name, self.level), color=style.GREY, linewidth=0.8, linestyle=":")
         ax.axvline(profile.idxmax(), color=style.COLOURS[0], linestyle="--", label="REML")
         if parameter == "rho" and self.moment is not None:
             ax.axvline(self.moment, color=style.COLOURS[1], linestyle="-.", label="moment estimate")
@@ -272,40 +307,59 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
         ax.legend(frameon=False)
         return ax
 
+    def _short(self, name: str) -> str:
+        return "rho" if name == self.family.full_name("rho") else name
+
+    @property
+    def _shown_spread(self) -> dict[str, float]:
+        return self.spread if self.has_interval and self.n_triangles > 1 else {}
+
     def to_frame(self) -> pd.DataFrame:
-        """One row: the estimates, their intervals, the moment estimate and the p-value."""
+        """One row: the estimates, their intervals, a pool's spread and plain REML, the moment estimate and p."""
         row: dict[str, Any] = {"triangles": self.n_triangles, "rho": self.rho}
         for name, value in self.estimated.items():
-            name = "rho" if name == self.family.full_name("rho") else name
-            row[name] = value
-            row[f"{name}_low"], row[f"{name}_high"] = self.interval_of(name)
+            row[short := self._short(name)] = value
+            row[f"{short}_low"], row[f"{short}_high"] = self.interval_of(name)
         if isinstance(self.structure, Sum):
             row |= {f"{label}_share": share for label, share in self.structure.shares.items()}
+        if self.correction is not None:
+            row |= {f"{self._short(name)}_spread": x for name, x in self._shown_spread.items()} | {"reml": self.reml}
         row |= {"moment": self.moment, "p_value": self.p_value}
         return pd.DataFrame([row], index=pd.Index([self.structure.name], name="structure"))
 
     def _summary(self) -> Summary:
-        title = f"Correlation by {'REML' if self.method == 'reml' else 'moments'}"
-        if self.likelihood is None:
-            tables = {"": self.to_frame(), "Matrix; rho is the mean of the adjacent periods": self.matrix}
-            return Summary(title, {}, tables, remarks_on(self), self.warnings)
-        facts = {"prior": self.prior_name} if self.prior_name else {}
+        title, facts = f"Correlation by {_METHODS[self.method]}", dict[str, object]()
+        if self.n_companies < self.n_triangles:
+            facts["companies"] = self.n_companies
+        if self.prior_name:
+            facts["prior"] = self.prior_name
         facts |= {f"prior for {name}": f"{mean:.3f}, sd {sd:.3f}" for name, (mean, sd) in self.given_prior.items()}
-        title += f", with {self.level:.0%} profile-likelihood intervals"
-        if not isinstance(self.structure, Sum):
-            return Summary(title, facts, {"": self.to_frame()}, remarks_on(self), self.warnings)
-        rows = {name: (value, *self.interval_of(name)) for name, value in self.estimated.items()}
-        tables = {
-            "": pd.DataFrame(rows, ["estimate", "low", "high"]).T.rename(index=in_words),
-            "Shares of the variance": pd.DataFrame([self.structure.shares], ["share"]),
-        }
-        whole = {"structure": self.structure.name, "triangles": self.n_triangles, "p-value": self.p_value}
-        return Summary(title, {**whole, **facts}, tables, remarks_on(self), self.warnings)
+        tables = {"": self.to_frame().dropna(axis=1)}
+        if self.has_interval:
+            title += f", with {self.level:.0%} {'' if self.correction else 'profile-likelihood '}intervals"
+        if self.likelihood is None:
+            tables["Matrix; rho is the mean of the adjacent periods"] = self.matrix
+        if isinstance(self.structure, Sum):
+            rows = {name: (value, *self.interval_of(name)) for name, value in self.estimated.items()}
+            table = pd.DataFrame(rows, ["estimate", "low", "high"]).T
+            if self.correction is not None:
+                table = table.assign(spread=self._shown_spread, reml=self.uncorrected.estimated)
+            shares = pd.DataFrame([self.structure.shares], ["share"])
+            tables = {"": table.dropna(axis=1).rename(index=in_words), "Shares of the variance": shares}
+            facts = {"structure": self.structure.name, "triangles": self.n_triangles, "p-value": self.p_value, **facts}
+        return Summary(title, facts, tables, remarks_on(self), self.warnings)
 
 
 def remarks_on(estimate: RhoEstimate) -> list[str]:
-    moment = "The moment estimate is biased downward, because fitting the means removes correlation."
-    remarks = [moment] * (not isinstance(estimate.structure, Sum)) + [POOLING_ASSUMES] * (estimate.n_triangles > 1)
+    remarks = []
+    if estimate.method != "reml":
+        remarks.append(f"The {estimate.method} estimate is biased downward, and has no interval. REML has one.")
+    elif estimate.moment is not None:
+        remarks.append("The moment estimate is biased downward, because fitting the means removes correlation.")
+    if estimate.method == "reml" and estimate.correction is not None:
+        remarks.append(f"{POOLING_ASSUMES} Spread is the sd among the triangles, and reml the uncorrected value.")
+    elif estimate.method == "reml" and estimate.n_triangles > 1:
+        remarks.append("This is plain REML. On skewed cells it is biased, and its interval is too narrow.")
     return remarks + remarks_on_decay(estimate.structure)
 
 
@@ -321,7 +375,8 @@ def notes_on_grains(grains: Collection[int | None], own: int | None) -> list[Glm
     return [
         AssumptionWarning(
             f"Rho is per period, and this one was estimated with {theirs.pop()} development periods a year, where the "
-            f"triangle has {own}. Estimate it at the triangle's grain, or use to_grain('year')."
+            f"triangle has {own}.",
+            remedy="Estimate it at the triangle's grain, or use to_grain('year').",
         )
     ]
 
@@ -329,4 +384,4 @@ def notes_on_grains(grains: Collection[int | None], own: int | None) -> list[Glm
 def remarks_on_decay(structure: Structure) -> list[str]:
     """Advice for a calendar structure whose decay is tied to its rho, and for no other."""
     tied = any(isinstance(part, Calendar) and part.decay is None for part in structure.parts)
-    return [ESTIMATED_IS_NOT_CALIBRATED] * tied
+    return [ESTIMATED_IS_NOT_CALIBRATED] if tied else []

@@ -69,6 +69,15 @@ class Evidence:
     def _logdet_of_design(self) -> float:
         return 0.0 if self.design is None else float(np.linalg.slogdet((self.design.T @ self.design).toarray())[1])
 
+    @cached_property
+    def square(self) -> Cells:
+        """Every cell of the square, past and future."""
+        n_origins, n_developments = self.grid[:2]
+        origin, calendar, development = np.split(np.array(self.grid[2:]), [n_origins, 2 * n_origins])
+        row, column = np.divmod(np.arange(n_origins * n_developments), n_developments)
+        later = development[column] - development[0]
+        return Cells(row, column, development[column], calendar[row] + later, origin[row])
+
     @property
     def df(self) -> int:
         return self.basis.shape[0] - self.basis.shape[1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 from scipy import special
@@ -56,7 +56,8 @@ def from_prior(profile: Profile, prior: NormalPrior) -> tuple[np.ndarray, np.nda
     for name, (mean, sd) in prior.items():
         low, high = special.ndtr((np.array(profile.bounds[name]) - mean) / sd)
         columns.append(mean + sd * special.ndtri(low + (high - low) * (rng.permutation(count) + 0.5) / count))
-    return np.column_stack(columns), np.full(count, 1 / count)
+    points = np.array([point for point in np.column_stack(columns) if profile.allows(point)])
+    return points, np.full(len(points), 1 / len(points))
 
 
 def from_likelihood(profile: Profile) -> tuple[np.ndarray, np.ndarray]:
@@ -68,6 +69,7 @@ def from_likelihood(profile: Profile) -> tuple[np.ndarray, np.ndarray]:
         edges = np.linspace(*profile.interval(name, 0.9999), 33 if len(profile.bounds) == 1 else 11)
         axes.append((edges[1:] + edges[:-1]) / 2)
     lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    lattice = lattice[list(map(profile.allows, lattice))]
     return lattice, special.softmax(list(map(profile.loglike, lattice.tolist())))
 
 
@@ -79,7 +81,8 @@ def _by_importance(profile: Profile) -> tuple[np.ndarray, np.ndarray]:
     for _ in range(_ROUNDS):
         normals = rng.standard_normal((50 * _PROPOSALS, len(centre)))
         points = centre + normals @ root.T
-        inside = np.flatnonzero(((low <= points) & (points <= high)).all(axis=1))[:_PROPOSALS]
+        inside = np.flatnonzero(((low <= points) & (points <= high)).all(axis=1))
+        inside = np.fromiter(islice((at for at in inside if profile.allows(points[at])), _PROPOSALS), int)
         points = points[inside]
         logs = np.array(list(map(profile.loglike, points))) + (normals[inside] ** 2).sum(axis=1) / 2
         weights = special.softmax(logs)

@@ -36,7 +36,7 @@ _FEWEST_TO_MEASURE_SPREAD = 10
 def _loglikes(space: ResidualSpace) -> np.ndarray:
     """The restricted pseudo-likelihood at each knot. The means move from the fit's by one weighted step."""
     means = space.means
-    sizes, phi = np.abs(means.member_means), space.phi()[1][means.members.column]
+    sizes, phi = np.abs(means.member_means), means.phi_of(means.members, space.phi()[1])
     unit = sizes.mean()
     tangent, found = means.sparse_tangent.multiply(means.spread[:, None] / unit).tocsr(), []
     for power in _KNOTS:
@@ -190,9 +190,10 @@ def estimate_power(triangle: Triangle | Panel, *, level: float = 0.90, **model: 
 def _notes(estimate: PowerEstimate) -> list[GlmbootWarning]:
     (low, high), notes = estimate.interval, list[GlmbootWarning]()
     if estimate.peak != estimate.power:
-        rejected = " The interval leaves that out, so no power that a fit takes suits the data." * (high < 1 or low > 2)
         cause = f"The likelihood peaks at {estimate.peak:.2f}, and a fit takes 1 to 2, so power is {estimate.power:g}."
-        notes.append(ShrinkageWarning(cause + rejected))
+        if high < 1 or low > 2:
+            cause += " The interval leaves that out, so no power that a fit takes suits the data."
+        notes.append(ShrinkageWarning(cause))
     if low <= 1 and high >= 2:
         cause = f"The data cannot tell a power of 1 from one of 2: the interval is {low:.2f} to {high:.2f}."
         notes.append(IdentificationWarning(cause, remedy="Pool several triangles."))

@@ -9,17 +9,24 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from glmboot.correlation import Structure, Sum
+from glmboot.correlation import AR1, Calendar, Exchangeable, Independence, Structure, Sum
 from glmboot.correlation.nesting import restriction
+from glmboot.correlation.operators import IDENTITY
+from glmboot.errors import InputError
 from glmboot.models.rho.evidence import Evidence
 from glmboot.models.rho.likelihood import Likelihood
 
 Point = tuple[float, ...]
+Values = Sequence[float] | np.ndarray
 NormalPrior = Mapping[str, tuple[float, float]]
 """The mean and sd of an independent normal prior for each parameter named, cut off at the parameter's bounds."""
 
 # The log-likelihood that a search loses for each squared unit by which the effects' shares overshoot their limit.
 _OVERSHOOT = 1e4
+# The log-likelihood of a matrix that is not positive definite. It is finite, so that a search can step over it.
+REFUSED = -1e12
+_DEFINITE_WITHIN_BOUNDS = (AR1, Calendar, Exchangeable, Independence)
+_MOST_STARTS = 300
 
 
 def grid(low: float, high: float, steps: int) -> np.ndarray:
@@ -49,6 +56,7 @@ class Profile:
         self.members, self.family, self.prior = members, family, prior
         bounds = family.bounds(max(len(member.developments) for member in members))
         self.bounds = {name: bounds[name] for name in family.free_parameters}
+        self._always_definite = all(type(part) in _DEFINITE_WITHIN_BOUNDS for part in family.parts)
         self._known: dict[Point, float] = {}
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
 
@@ -56,34 +64,69 @@ class Profile:
     def _likelihood(self) -> Likelihood:
         return Likelihood(self.members)
 
-    def _reachable(self, values: Sequence[float]) -> dict[str, float]:
+    def _reachable(self, values: Values) -> dict[str, float]:
         named = dict(zip(self.bounds, map(float, values), strict=True))
         return self.family.within_reach(named) if isinstance(self.family, Sum) else named
 
-    def structure(self, values: Sequence[float]) -> Structure:
+    def structure(self, values: Values) -> Structure:
         return self.family.with_values(**self._reachable(values)) if self.bounds else self.family
 
-    def each_loglike(self, values: Sequence[float]) -> np.ndarray:
+    def allows(self, values: Values) -> bool:
+        """Whether the matrix is positive definite over the whole square, as errors and draws need it to be."""
+        if self._always_definite:
+            return True
+        try:
+            for member in {member.grid: member for member in self.members}.values():
+                self.structure(values).operator(member.first_origin if self.family.within_origin else member.square)
+        except InputError:
+            return False
+        return True
+
+    def step(self, point: np.ndarray, name: str, size: float) -> np.ndarray:
+        """A change in one parameter: upward if there is room, and otherwise downward."""
+        at, change = list(self.bounds).index(name), np.zeros(len(point))
+        for change[at] in size * (-0.5) ** np.arange(30):
+            if self.bounds[name][0] <= point[at] + change[at] <= self.bounds[name][1] and self.allows(point + change):
+                break
+        return change
+
+    def each_loglike(self, values: Values) -> np.ndarray:
         """Each triangle's own, with no prior."""
+        if not self.allows(values):
+            return np.full(len(self.members), REFUSED)
         return self._likelihood.loglikes(self.structure(values))
 
-    def loglike(self, values: Sequence[float]) -> float:
-        key = tuple(map(float, values))
-        if key not in self._known:
-            named = self._reachable(key)
-            penalty = sum(((named[name] - mean) / sd) ** 2 / 2 for name, (mean, sd) in self.prior.items())
-            penalty += _OVERSHOOT * sum((asked - got) ** 2 for asked, got in zip(key, named.values(), strict=True))
-            self._known[key] = float(self.each_loglike(key).sum()) - penalty
+    def total(self, values: Values) -> float:
+        """The sum over the triangles, with no prior."""
+        if (key := tuple(map(float, values))) not in self._known:
+            self._known[key] = float(self.each_loglike(key).sum())
         return self._known[key]
 
-    def lattice(self, steps: int) -> list[Point]:
-        return list(product(*(grid(*bounds, steps) for bounds in self.bounds.values())))
+    def loglike(self, values: Values) -> float:
+        named = self._reachable(values)
+        penalty = sum(((named[name] - mean) / sd) ** 2 / 2 for name, (mean, sd) in self.prior.items())
+        penalty += _OVERSHOOT * sum((asked - got) ** 2 for asked, got in zip(values, named.values(), strict=True))
+        return self.total(values) - penalty
+
+    @cached_property
+    def flat(self) -> list[str]:
+        """The parameters whose correlation the means absorb exactly: it changes the matrix, and not the likelihood."""
+        found = []
+        for name, (_, high) in self.bounds.items():
+            points = [[x if other == name else 0.0 for other in self.bounds] for x in grid(0, high, 4)[1:3].tolist()]
+            if all(np.abs(self.total(point)) < 1e-9 * len(self.members) for point in points):
+                cells = self.members[0].cells
+                operator, ones = self.structure(points[0]).operator(cells), np.ones((len(cells), 1))
+                if operator is not IDENTITY and not np.allclose(operator.dot(ones), 1):
+                    found.append(name)
+        return found
 
     def _best_given(self, fixed: Mapping[str, float], tolerance: float, starts: Sequence[Point] = ()) -> Point:
         """The peak with some parameters held. Two or more are sought from the best of ``starts``, or of a lattice."""
+        fixed = {name: 0.0 for name in self.flat if name not in self.prior} | dict(fixed)
         free = [name for name in self.bounds if name not in fixed]
 
-        def filled(values: Sequence[float]) -> Point:
+        def filled(values: Values) -> Point:
             named = {**fixed, **dict(zip(free, values, strict=True))}
             return tuple(float(named[name]) for name in self.bounds)
 
@@ -94,13 +137,19 @@ class Profile:
 
         # At rho = 0 the other parameters have no effect, so a search that started there could not move them.
         tried = [[x for name, x in zip(self.bounds, start, strict=True) if name in free] for start in starts]
-        start = max(tried or product(*(points[points != 0] for points in grids)), key=lambda x: self.loglike(filled(x)))
-        found = minimize(
-            lambda x: -self.loglike(filled(x)),
-            start,
-            bounds=[self.bounds[name] for name in free],
-            options={"ftol": tolerance**2 / 100} if tolerance > 1e-4 else {},
-        )
+        start = max(tried or _starts(grids), key=lambda x: self.loglike(filled(x)))
+        if self._always_definite:
+            method, options = "L-BFGS-B", {"ftol": tolerance**2 / 100} if tolerance > 1e-4 else {}
+        else:
+            # A simplex needs no slopes, so the edge of the positive definite matrices cannot mislead it.
+            steps = [self.step(np.array(filled(start)), name, 0.1).sum() for name in free]
+            simplex = np.vstack([start, start + np.diag(steps)])
+            method, options = (
+                "Nelder-Mead",
+                {"initial_simplex": simplex, "xatol": max(tolerance, 1e-5), "fatol": tolerance},
+            )
+        bounds = [self.bounds[name] for name in free]
+        found = minimize(lambda x: -self.loglike(filled(x)), start, method=method, bounds=bounds, options=options)
         return max(filled([0.0] * len(free)), filled(found.x), key=self.loglike)
 
     @cached_property
@@ -133,17 +182,23 @@ class Profile:
             best = tuple(self.best.values())
             ends = [(at, x) for at, (low, high) in enumerate(self.bounds.values()) for x in (low / 2, 0.97 * high)]
             starts = [*starts, *((*best[:at], x, *best[at + 1 :]) for at, x in ends)]
+            if not self._always_definite:
+                starts.append((0.0,) * len(best))
         return self.loglike(self._best_given({name: value}, 1e-2, starts)) - self.peak
 
     def error(self, name: str) -> float:
         """A standard error: the further end of the 68% interval."""
         return max(abs(end - self.best[name]) for end in self.interval(name, 0.6827))
 
+    def limit(self, name: str, level: float) -> float:
+        """How far the likelihood may drop within an interval."""
+        return float(special.chdtri(1, 1 - level) / 2)
+
     def interval(self, name: str, level: float) -> tuple[float, float]:
         """The outermost values that a likelihood-ratio test does not reject."""
         from scipy.optimize import brentq
 
-        limit, single = special.chdtri(1, 1 - level) / 2, len(self.bounds) == 1
+        limit, single = self.limit(name, level), len(self.bounds) == 1
 
         def margin(value: float) -> float:
             # Where each value needs a search of its own, the root saves steps: it is nearly linear.
@@ -164,6 +219,16 @@ class Profile:
             points, best = np.union1d(grid(*self.bounds[name], 8 if single else 2), self.best[name]), self.best[name]
             self._intervals[name, level] = end(points[points <= best]), end(points[points >= best][::-1])
         return self._intervals[name, level]
+
+
+def _starts(grids: Sequence[np.ndarray]) -> list[Point]:
+    """A lattice without zeros. Where that is too large, a sample of it and a point next to independence."""
+    grids = [points[points != 0] for points in grids]
+    if np.prod([float(len(points)) for points in grids]) <= _MOST_STARTS:
+        return list(product(*grids))
+    rng = np.random.default_rng(0)
+    sample = zip(*(rng.choice(points, _MOST_STARTS) for points in grids), strict=True)
+    return [tuple(points[np.abs(points).argmin()] for points in grids), *sample]
 
 
 def _belongs(name: str, label: str, part: Structure) -> bool:

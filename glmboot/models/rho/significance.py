@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
@@ -15,7 +16,7 @@ from glmboot.correlation.nesting import restriction
 from glmboot.errors import InputError
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.models.rho.evidence import Evidence
-from glmboot.models.rho.profile import Profile
+from glmboot.models.rho.profile import Profile, grid
 from glmboot.models.rho.unstructured import on_grid
 
 NULL_DRAWS = 999
@@ -109,12 +110,24 @@ def likelihood_ratio_test(smaller: Structure, larger: Profile, rng: np.random.Ge
     return statistic, df, _share_at_least_the_first(ratios.max(axis=0) - ratios[: len(inner)].max(axis=0))
 
 
-def lattice(profile: Profile) -> list[Structure]:
+def lattice(profile: Profile, most: int = _MOST_LATTICE_POINTS) -> list[Structure]:
+    """Structures that cover a family's range: a lattice, or a sample of the coarsest one."""
     for steps in (8, 6, 4, 3)[len(profile.bounds) > 1 :]:
-        if len(points := profile.lattice(steps)) <= _MOST_LATTICE_POINTS:
-            return list(map(profile.structure, points))
-    chosen = np.random.default_rng(0).choice(len(points), _MOST_LATTICE_POINTS, replace=False)
-    return [profile.structure(points[at]) for at in chosen]
+        grids = [grid(*bounds, steps) for bounds in profile.bounds.values()]
+        if (size := math.prod(shape := tuple(map(len, grids)))) <= most:
+            break
+    chosen = range(size) if size <= most else np.random.default_rng(0).choice(size, most, replace=False)
+    points = [[axis[at] for axis, at in zip(grids, np.unravel_index(each, shape), strict=True)] for each in chosen]
+    # Halving brings a point toward independence, and so among the positive definite matrices.
+    halved = ((np.divide(point, 2**times) for times in range(60)) for point in points)
+    return [profile.structure(next(filter(profile.allows, each))) for each in halved]
+
+
+def null_of(family: Structure) -> Structure:
+    """Independence; or, where the family holds some values, those with its estimated parameters at zero."""
+    if restriction(Independence(), family) is not None:
+        return Independence()
+    return family.with_values(**dict.fromkeys(family.free_parameters, 0.0))
 
 
 def pairwise_test(

@@ -1,7 +1,7 @@
 """Estimating a full matrix between development periods, shrunk so that it is positive definite.
 
-One triangle has more such correlations than degrees of freedom. The data is therefore joined by as many imaginary
-origins as there are development periods, which show exactly the target matrix.
+One triangle has more such correlations than degrees of freedom. So the likelihood is multiplied by a prior that peaks
+at a target matrix, and that weighs as much as n complete origins, for n development periods.
 """
 
 from __future__ import annotations
@@ -28,14 +28,19 @@ def pair_counts(members: Sequence[Evidence], n_developments: int) -> np.ndarray:
     return present.T @ present
 
 
-def weights_on_data(members: Sequence[Evidence], n_developments: int) -> np.ndarray:
-    """For each pair of periods, the real origins' share of all origins, real and imaginary."""
+def weights_on_data(members: Sequence[Evidence]) -> np.ndarray:
+    """For each pair of periods, the weight of the origins that show it, against the prior's."""
+    n_developments = max(len(member.developments) for member in members)
     counts = pair_counts(members, n_developments)[np.tril_indices(n_developments, -1)]
     return counts / (counts + n_developments)
 
 
+def shrinkage(members: Sequence[Evidence]) -> float:
+    return 1 - float(weights_on_data(members).mean())
+
+
 def moment_matrix(members: Sequence[Evidence], target: np.ndarray) -> np.ndarray:
-    """Mean products of residuals, with the imaginary origins. Scaling each side alone keeps it positive definite."""
+    """Mean products of residuals, averaged with the target. Scaling each side alone keeps it positive definite."""
     size = len(target)
     residuals = np.vstack([on_grid(member.cells, member.unit_residuals, size) for member in members])
     return _unit_diagonal(residuals.T @ residuals + size * target)
@@ -68,8 +73,10 @@ class _Padded:
         return loglike, (scaled @ scaled.T - inverses.sum(axis=0)) / 2
 
 
-def reml_matrix(members: Sequence[Evidence], target: np.ndarray) -> np.ndarray:
-    """The matrix that maximises the restricted likelihood of the real and imaginary origins together."""
+def reml_matrix(
+    members: Sequence[Evidence], target: np.ndarray, bias: np.ndarray | float = 0.0, near: np.ndarray | None = None
+) -> np.ndarray:
+    """The matrix that maximises the restricted likelihood times the prior, with a ``bias`` taken off its gradient."""
     from scipy.optimize import minimize
 
     size, below = len(target), np.tril_indices(len(target), -1)
@@ -85,8 +92,8 @@ def reml_matrix(members: Sequence[Evidence], target: np.ndarray) -> np.ndarray:
         rows, lengths = unit_rows(entries)
         matrix = rows @ rows.T
         inverse = np.linalg.inv(matrix)
-        value = -size / 2 * (np.linalg.slogdet(matrix)[1] + (inverse * target).sum())
-        gradient = size / 2 * (inverse @ target @ inverse - inverse)
+        value = -size / 2 * (np.linalg.slogdet(matrix)[1] + (inverse * target).sum()) - (bias * matrix).sum()
+        gradient = size / 2 * (inverse @ target @ inverse - inverse) - bias
         for triangle in triangles:
             part, slope = triangle.loglike_and_gradient(matrix)
             value, gradient = value + part, gradient + slope
@@ -96,10 +103,10 @@ def reml_matrix(members: Sequence[Evidence], target: np.ndarray) -> np.ndarray:
 
     if size < 2:
         return target
-    factor = np.linalg.cholesky(target)
+    factor = np.linalg.cholesky(target if near is None else near)
     start = (factor / np.diag(factor)[:, None])[below]
     found = minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-14, "gtol": 1e-6, "maxiter": 500})
     if not np.abs(found.jac).max() < 1e-2:
-        raise FitError("The unstructured matrix did not converge. Use 'ar1', or pool more triangles.")
+        raise FitError("The unstructured matrix did not converge.", remedy="Use 'ar1', or pool more triangles.")
     rows, _ = unit_rows(found.x)
     return _unit_diagonal(rows @ rows.T)

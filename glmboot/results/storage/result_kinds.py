@@ -8,9 +8,11 @@ from typing import Any
 from glmboot.correlation import AR1, Calendar, Cells, Exchangeable, Independence, Sum, Toeplitz, Unstructured
 from glmboot.correlation.matrices import CellMatrix
 from glmboot.errors import InputError
+from glmboot.models.rho.correction import Correction
 from glmboot.models.rho.estimate import RhoEstimate
 from glmboot.models.rho.evidence import Evidence
 from glmboot.models.rho.groups import RhoEstimates
+from glmboot.models.rho.skew import Bias
 from glmboot.results.basis import Basis
 from glmboot.results.cell_draws import CellDraws, Held
 from glmboot.results.distribution import ReserveDistribution
@@ -65,6 +67,8 @@ for _name, _class in {
     "sum of structures": Sum,
     "evidence": Evidence,
     "rho estimate": RhoEstimate,
+    "rho correction": Correction,
+    "rho bias": Bias,
     "timeline": Timeline,
     "cells": Cells,
     "layout": Layout,

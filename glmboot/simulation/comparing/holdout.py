@@ -10,9 +10,9 @@ import pandas as pd
 
 from glmboot._core.progress import with_progress
 from glmboot._core.quiet import quietly
-from glmboot.correlation import Cells, Structure
+from glmboot.correlation import Cells, Structure, as_structure
 from glmboot.errors import FitError, GlmbootWarning, InputError, UnestimatedWarning
-from glmboot.models.glm.fitting import gee_from, settle_correlation
+from glmboot.models.glm.fitting import gee_from
 from glmboot.models.glm.precision import Precision
 from glmboot.models.means.independent import solve_means
 from glmboot.models.means.residual_space import ResidualSpace
@@ -60,7 +60,11 @@ def _forecast(space: ResidualSpace, structure: Structure, scored: np.ndarray) ->
 
 
 def _cases(
-    triangles: Mapping[Hashable, Triangle], structures: Mapping[Hashable, Structure], k: int, model: Specification
+    triangles: Mapping[Hashable, Triangle],
+    structures: Mapping[Hashable, Structure],
+    k: int,
+    model: Specification,
+    method: str,
 ) -> Iterator[np.ndarray | FitError]:
     """For each triangle and diagonal, rows of (outcome, forecast, error, df) by structure, or why there are none."""
     for dropped in range(1, k + 1):
@@ -74,7 +78,9 @@ def _cases(
             continue
         spaces = [space for space, *_ in cuts]
         settled = [
-            estimate_from(spaces, each).structure if each.free_parameters else settle_correlation(spaces[0], each)[0]
+            estimate_from(spaces, each, method=method).structure
+            if each.free_parameters
+            else as_structure(each, spaces[0].means.triangle)
             for each in structures.values()
         ]
         for space, scored, outcome in cuts:
@@ -85,7 +91,11 @@ def _cases(
 
 
 def holdout_scores(
-    triangles: Mapping[Hashable, Triangle], structures: Mapping[Hashable, Structure], k: int, model: Specification
+    triangles: Mapping[Hashable, Triangle],
+    structures: Mapping[Hashable, Structure],
+    k: int,
+    model: Specification,
+    method: str,
 ) -> tuple[pd.DataFrame, list[GlmbootWarning]]:
     """One row a structure. All are scored on the same cases, by Student's t since phi is estimated."""
     from scipy.stats import t
@@ -95,7 +105,7 @@ def holdout_scores(
         cause = f"holdout={k} leaves too few of {most} diagonals to fit."
         raise InputError(cause, remedy="Keep at least three.", argument="holdout")
     with quietly():
-        cases = list(with_progress(_cases(triangles, structures, k, model), k * len(triangles), "forecast"))
+        cases = list(with_progress(_cases(triangles, structures, k, model, method), k * len(triangles), "forecast"))
     failures = [case for case in cases if isinstance(case, FitError)]
     if len(failures) == len(cases):
         raise FitError(f"No held-out diagonal can be forecast. {failures[0].cause}", remedy="Hold out fewer.")

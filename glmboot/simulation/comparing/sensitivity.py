@@ -138,6 +138,9 @@ def rho_sensitivity(
     if isinstance(family, Unstructured) or family.full_name("rho") not in family.free_parameters:
         cause = f"{family!r} has no single rho to estimate and vary."
         raise InputError(cause, remedy="Give a name such as 'ar1', and the values as rhos=.", argument="structure")
+    if isinstance(structure, RhoEstimate) and not structure.has_interval:
+        cause = f"The {structure.method} estimate has no interval to mark."
+        raise InputError(cause, remedy="Estimate it with method='reml'.", argument="structure")
     labels, rows, notes = percent_labels(levels if n_sims else ()), {}, {}
     with one_blas_thread():
         space = ResidualSpace(solve_means(triangle, Specification.from_options(model)))
