@@ -26,7 +26,7 @@ from glmboot.simulation import (
     rho_sensitivity,
     simulate_triangles,
 )
-from glmboot.simulation.calibrated import calibrated_bootstrap
+from glmboot.simulation.calibrated import Benchmark, calibrated_bootstrap
 from glmboot.simulation.claims import ClaimModel, bootstrap_claims, compare_estimators
 from glmboot.triangles import Triangle, read_triangle, read_triangles
 from glmboot.validation import backtest, calibrate_rho, screen_squares
@@ -34,6 +34,7 @@ from glmboot.validation import backtest, calibrate_rho, screen_squares
 __all__ = [
     "AR1",
     "Basis",
+    "Benchmark",
     "Benktander",
     "Blend",
     "BornhuetterFerguson",

@@ -26,6 +26,14 @@ def systemic_factors(rng: np.random.Generator, sd: float, n: int) -> np.ndarray:
     return (1 - scale**2) * np.exp(scale * rng.laplace(size=n))
 
 
+def unexposed(triangle: Triangle, origins: np.ndarray) -> AssumptionWarning:
+    return AssumptionWarning(
+        f"Exposure is zero or negative in origin {listing(triangle.origins[origins])}, which is projected from its own "
+        "amounts alone.",
+        remedy="If business was written there, correct the exposure.",
+    )
+
+
 @dataclass(frozen=True, repr=False)
 class Credibility(Estimator):
     """Benktander's method, with credibility for each origin's loss ratio and for a trend in the speed of settlement.
@@ -69,8 +77,8 @@ class Credibility(Estimator):
         check_number("systemic_sd", self.systemic_sd, 0, 0.5)
         if not isinstance(self.pattern, ChainLadder) or self.pattern.factors is not None:
             raise InputError(
-                f"pattern={self.pattern!r} is not valid. Give a ChainLadder without selected factors, which a trend "
-                "would move; Benktander takes those."
+                f"pattern={self.pattern!r} is not valid.",
+                remedy="Give a ChainLadder without selected factors, which a trend would move; Benktander takes those.",
             )
 
     def tail_periods(self, triangle: Triangle) -> int:
@@ -87,7 +95,8 @@ class Credibility(Estimator):
         if not (reached >= 0).all() or fitted.latest.sum() <= 0:
             raise FitError(
                 "The cumulative amounts total less than zero, in all or at some development period, so there is no "
-                "loss ratio or speed of settlement to follow. Check the signs, or use the chain ladder."
+                "loss ratio or speed of settlement to follow.",
+                remedy="Check the signs, or use the chain ladder.",
             )
         # The weights take the noise as ODP, so phi must be in the amounts' unit whatever the fit's variance power.
         means = setting.means
@@ -175,12 +184,7 @@ class _Pool:
         exposure = np.ones(len(developed)) if triangle.exposure is None else triangle.exposure.to_numpy()
         pooled = (exposure > 0) & (setting.lengths > 0)
         if drift is not None and (alone := (exposure <= 0) & (setting.lengths > 0)).any():
-            setting.notes.append(
-                AssumptionWarning(
-                    f"Exposure is zero or negative in origin {listing(triangle.origins[alone])}, which is projected "
-                    "from its own amounts alone. If business was written there, correct the exposure."
-                )
-            )
+            setting.notes.append(unexposed(triangle, alone))
         self._exposure, self._weights = np.where(pooled, exposure, 1.0)[:, None], np.eye(len(exposure))
         used_up, losses = (exposure * developed)[pooled], fitted.latest[pooled].sum()
         if drift is not None and phi > 0 and losses > 0 and used_up.any():

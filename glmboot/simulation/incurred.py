@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -91,8 +92,8 @@ class Incurred:
         return for_each_origin("weight", self.weight, self.fit.triangle)
 
 
-def check_pair(paid: Triangle, incurred: Triangle) -> list[GlmbootWarning]:
-    """Refuse two triangles that do not cover the same cells, and warn if they seem to be the wrong way round."""
+def check_cells(paid: Triangle, incurred: Triangle) -> None:
+    """Refuse two triangles that do not cover the same cells."""
     remedy = "Cut both to the same origins, development periods and valuation."
     for kind, own, other in (
         ("Origin", paid.origins, incurred.origins),
@@ -109,6 +110,11 @@ def check_pair(paid: Triangle, incurred: Triangle) -> list[GlmbootWarning]:
     if paid.latest_fraction != incurred.latest_fraction:
         cause = f"The latest diagonals cover {paid.latest_fraction:.0%} and {incurred.latest_fraction:.0%} of a period."
         raise InputError(cause, remedy=remedy, argument="incurred")
+
+
+def check_pair(paid: Triangle, incurred: Triangle) -> list[GlmbootWarning]:
+    """Refuse two triangles that give no case reserves, and warn if they seem to be the wrong way round."""
+    check_cells(paid, incurred)
     if (unknown := (paid.latest.isna() | incurred.latest.isna()).to_numpy() & paid.past[:, 0]).any():
         cause = f"Paid or incurred to date is unknown for origin {listing(paid.origins[unknown])}."
         raise InputError(cause, remedy="Give both, as their difference is the case reserve.", argument="incurred")
@@ -128,13 +134,20 @@ def residual_correlation(paid: Fit, incurred: Fit) -> float:
     return float(np.clip(2 * np.sin(np.pi / 6 * np.corrcoef(rankdata(residuals, axis=1))[0, 1]), -1, 1))
 
 
+def as_square(triangle: Triangle, cells: Cells, means: np.ndarray) -> np.ndarray:
+    """A column of future means as (origins, columns), with zero in the past and without any tail."""
+    square, inside = np.zeros(triangle.shape), cells.column < triangle.shape[1]
+    square[cells.row[inside], cells.column[inside]] = means[inside, 0]
+    return square
+
+
 class Pair:
-    """The joint draws of both triangles, before they are weighted. Warnings are recorded, and not issued.
+    """The joint draws of both triangles, before they are weighted. They are made when they are first needed.
+
+    Warnings are recorded, and not issued.
 
     Attributes
     ----------
-    paid, incurred : ReserveDistribution
-        Future payments, and the future change in incurred. Draws of the same number belong together.
     between : float
         The correlation of the two triangles' noise in one cell.
     """
@@ -150,8 +163,34 @@ class Pair:
         self._notes = check_pair(plans[0].fit.triangle, plans[1].fit.triangle)
         self.between = residual_correlation(plans[0].fit, plans[1].fit) if between is None else between
         self._engine = Engine(plans, n_sims, seed, workers, Paired(self.between))
-        self.paid, self.incurred = distributions_of(self._engine)
-        self._latest = [np.nan_to_num(each.latest.to_numpy())[:, None] for each in (self.paid, self.incurred)]
+        self.fits = plans[0].fit, plans[1].fit
+        self._latest = [np.nan_to_num(each.triangle.latest.to_numpy())[:, None] for each in self.fits]
+
+    @cached_property
+    def _sides(self) -> list[ReserveDistribution]:
+        return distributions_of(self._engine)
+
+    @property
+    def paid(self) -> ReserveDistribution:
+        """Future payments."""
+        return self._sides[0]
+
+    @property
+    def incurred(self) -> ReserveDistribution:
+        """The future change in incurred. Draws of the same number belong together."""
+        return self._sides[1]
+
+    def forecast(self, weights: np.ndarray, share: np.ndarray) -> np.ndarray:
+        """(origins, columns) of the weighted forecast up to the last development period. It needs no draws."""
+        source = Weighted(self._engine, weights, share, self._latest, np.zeros(len(weights), dtype=bool), whole=False)
+        return as_square(source.triangle, source.cells, source.point)
+
+    def disagreement(self, weights: np.ndarray, share: np.ndarray) -> float:
+        """The gap between the two sides' forecasts, as a part of the weighted one."""
+        paid, weighted, incurred = (
+            self.forecast(each, share).sum() for each in (0 * weights, weights, 1 + 0 * weights)
+        )
+        return float(abs(paid - incurred) / (abs(weighted) or 1.0))
 
     @property
     def incurred_ultimates(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from glmboot._core.batches import Batches
 from glmboot._core.checks import check_count
 from glmboot._core.threads import one_blas_thread
 from glmboot.correlation import Cells
@@ -27,12 +28,16 @@ def as_frame(draws: CellDraws, cells: Cells, values: np.ndarray | float) -> pd.D
     return pd.DataFrame(square, draws.triangle.origins, columns)
 
 
+def locate_draw(batches: Batches, number: int) -> tuple[int, int]:
+    """A draw's batch, and its place there."""
+    if check_count("draw", number, 0) >= batches.n_sims:
+        remedy = f"Give a number below {batches.n_sims}."
+        raise InputError(f"draw={number} does not exist.", remedy=remedy, argument="draw")
+    return divmod(int(number), batches.size)
+
+
 def inspect_draw(draws: LineDraws, number: int) -> Draw:
-    if (number := check_count("draw", number, 0)) >= draws.batches.n_sims:
-        raise InputError(
-            f"draw={number} does not exist.", remedy=f"Give a number below {draws.batches.n_sims}.", argument="draw"
-        )
-    batch, at = divmod(number, draws.batches.size)
+    (batch, at), number = locate_draw(draws.batches, number), int(number)
     with one_blas_thread():
         steps = draws.steps(batch)
     sampler, setting, fit = draws.sampler, draws.sampler.setting, draws.sampler.plan.fit

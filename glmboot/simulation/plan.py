@@ -36,6 +36,7 @@ class Plan:
     uncertainty: str | None
     conditional: bool = False
     copula_df: float | None = None
+    pilot: bool = True  # Whether a pilot run centres conditional draws on the estimator's forecast.
 
     @property
     def draws_rho(self) -> bool:

@@ -171,7 +171,8 @@ class ConditionalSampler(Sampler):
 
     def _remove_bias(self) -> None:
         """Correlation biases any estimator that divides, and drawing the degenerate again biases what is implied."""
-        self._recentring = self._recentring - self._pilot_bias(np.random.default_rng(1))
+        if self.plan.pilot:
+            self._recentring = self._recentring - self._pilot_bias(np.random.default_rng(1))
 
     def _step(self, past: np.ndarray) -> np.ndarray:
         return self._linear.step(self._linear.errors(past - self.setting.expected))

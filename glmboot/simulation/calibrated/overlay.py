@@ -1,4 +1,4 @@
-"""What is laid over finished draws: a systemic factor, and a move to the user's own centre."""
+"""What is laid over finished draws: a stretch, a systemic factor, and a move to the user's own centre."""
 
 from __future__ import annotations
 
@@ -24,10 +24,13 @@ from glmboot.results.draw import Draw
 from glmboot.results.layout import periods_in_a_year
 from glmboot.results.one_year import OneYear
 from glmboot.results.record import Columns, Record
+from glmboot.simulation.calibrated.benchmark_draws import BenchmarkDraws
+from glmboot.simulation.calibrated.calibrations import variance_factors
 from glmboot.simulation.engine import LineDraws
 from glmboot.simulation.incurred import Weighted
 from glmboot.simulation.inspection import as_frame
 from glmboot.simulation.one_year import DevelopmentResult, emerged
+from glmboot.triangles import Triangle
 
 CentreLike: TypeAlias = EstimatorLike | ByLabel
 
@@ -42,41 +45,61 @@ class Centre(NamedTuple):
     notes: list[GlmbootWarning]
 
     @classmethod
-    def of(cls, centre: CentreLike, fit: Fit) -> Centre:
-        triangle = fit.triangle
+    def of(cls, centre: CentreLike, fit: Fit | Triangle) -> Centre:
+        triangle = fit.triangle if isinstance(fit, Fit) else fit
         if not callable(centre) and not isinstance(centre, Estimator):
             if np.ndim(np.array(centre, dtype=object)) == 0 and not hasattr(centre, "items"):
                 remedy = "Give an estimator such as CapeCod(), or a reserve for each origin."
                 raise InputError(f"centre={centre!r} is not valid.", remedy=remedy, argument="centre")
             reserves = for_each_origin("centre", frozen_values("centre", centre, -np.inf), triangle)
-            return cls("reserves given by origin", reserves, None, None, notes_on_size(Setting(fit), reserves))
+            return cls("reserves given by origin", reserves, None, None, _notes(Setting(fit), reserves))
         estimator = as_estimator(centre)
         project = estimator.prepare(setting := Setting(fit, estimator.tail_periods(triangle)))
         means = point_estimate(project, setting.actual)
-        notes = [*setting.notes, *notes_on_size(setting, means)]
+        reserves = summing_matrix(setting.future.row, triangle.shape[0]) @ means
+        notes = [*setting.notes, *_notes(setting, reserves)]
         if is_random(project, setting.expected):
             cause = "The centre gives only the mean, so the uncertainty of its own prior or tail is not added."
             notes.append(AssumptionWarning(cause, remedy="For a tail's uncertainty, give it as tail= too."))
-        reserves = summing_matrix(setting.future.row, triangle.shape[0]) @ means
         return cls(repr(estimator), reserves, setting.future, means, notes)
 
 
-def overlaid(record: Record, systemic_sd: float, centre: Centre | None) -> tuple[Record, list[GlmbootWarning]]:
-    """Every draw becomes ``factor * (draw + shift)``, with a shift that makes each origin's mean the centre's."""
+def _notes(setting: Setting, reserves: np.ndarray) -> list[GlmbootWarning]:
+    """A reserve may be slightly negative where recoveries are expected, so only a large one counts as a slip."""
+    notes, paid = notes_on_size(setting, reserves), np.abs(setting.triangle.latest.to_numpy())
+    if (low := reserves[:, 0] < -0.05 * paid).any() or reserves.sum() < 0:
+        origins = listing(setting.triangle.origins[low if low.any() else reserves[:, 0] < 0])
+        cause = f"The centre gives origin {origins} a negative reserve, which is an ultimate below what is paid."
+        notes.append(AssumptionWarning(cause, remedy="Check that such recoveries are expected.", argument="centre"))
+    return notes
+
+
+def overlaid(
+    record: Record, systemic_sd: float, centre: Centre | None, stretch: float | None = None
+) -> tuple[Record, list[GlmbootWarning]]:
+    """Every draw becomes ``factor * (forecast + stretch * (draw - forecast) + shift)``.
+
+    The shift makes each origin's mean the centre's. Stretched draws without a centre get their forecast as the mean.
+    """
     base, values, notes = record.source, record.by_origin.values, list[GlmbootWarning]()
-    assert isinstance(base, (LineDraws, Weighted))
+    assert isinstance(base, (LineDraws, Weighted, BenchmarkDraws))
     seed = base.batches.seed
     rng = np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 2**31)))
     factors, shift = systemic_factors(rng, systemic_sd, values.shape[1]), np.zeros((len(values), 1))
-    if centre is not None:
-        shift = (centre.reserves - (factors * values).mean(axis=1, keepdims=True)) / factors.mean()
-    source = _Overlay(record, base, factors, shift, centre)
+    stretches, target = np.ones(len(factors)), None if centre is None else centre.reserves
+    if stretch is not None:
+        forecast = summing_matrix(base.cells.row, len(values)) @ base.point
+        stretches = stretch * np.sqrt(variance_factors(rng, len(factors)))
+        values, target = forecast + stretches * (values - forecast), forecast if target is None else target
+    if target is not None:
+        shift = (target - (factors * values).mean(axis=1, keepdims=True)) / factors.mean()
+    source = _Overlay(record, base, (factors, stretches), shift, centre)
     if len(source.overdue):
         cause = (
             f"Origin {listing(base.triangle.origins[source.overdue])} has no development period left, so its reserve"
         )
         notes.append(AssumptionWarning(f"{cause} is paid in the next period.", remedy="Give tail= to time it."))
-    if centre is None and not systemic_sd:
+    if target is None and not systemic_sd:
         return replace(record, rerun=source), notes
     by_origin = Columns(factors * (values + shift), record.by_origin.labels)
     return replace(record, by_origin=by_origin, known_calendar=None, source=source, rerun=source), notes
@@ -86,10 +109,15 @@ class _Overlay(CellDraws):
     """The base's cells, with those that only the centre has."""
 
     def __init__(
-        self, record: Record, base: LineDraws | Weighted, factors: np.ndarray, shift: np.ndarray, centre: Centre | None
+        self,
+        record: Record,
+        base: LineDraws | Weighted | BenchmarkDraws,
+        by_draw: tuple[np.ndarray, np.ndarray],
+        shift: np.ndarray,
+        centre: Centre | None,
     ) -> None:
         assert record.rerun is not None
-        self._base, self._rerun, self._factors = base, record.rerun, factors
+        self._base, self._rerun, (self._factors, self._stretches) = base, record.rerun, by_draw
         self.triangle, self.batches = base.triangle, base.batches
         (height, width), own = self.triangle.shape, None if centre is None else centre.cells
         parts = [base.cells] if own is None else [base.cells, own]
@@ -100,7 +128,8 @@ class _Overlay(CellDraws):
         present[self.overdue, width] = True
         self.cells = cells = Cells.at(self.triangle, *np.nonzero(present))
         self._place, self._sum = np.cumsum(present).reshape(present.shape) - 1, summing_matrix(cells.row, height)
-        forecast = target = self._padded(base.point)
+        self._forecast = base.point
+        forecast = target = self._padded(self._forecast)
         if centre is not None and own is not None and centre.means is not None:
             target = self._padded(centre.means, own)
         # What the forecasts' difference leaves of the shift follows the target's pattern, or is paid at once.
@@ -116,7 +145,9 @@ class _Overlay(CellDraws):
         return padded
 
     def _laid_over(self, amounts: np.ndarray, number: int) -> np.ndarray:
-        return (self._padded(amounts) + self._shift) * self._factors[self.batches.span(number)]
+        span = self.batches.span(number)
+        stretched = amounts + (self._stretches[span] - 1) * (amounts - self._forecast)
+        return (self._padded(stretched) + self._shift) * self._factors[span]
 
     def batch(self, number: int) -> np.ndarray:
         return self._laid_over(self._base.batch(number), number)
@@ -145,7 +176,7 @@ class _Overlay(CellDraws):
         sizes, surprise = np.abs(self._point[:, 0]), self._factors - 1
         later = emerged(surprise, min(sizes[due].sum() / (sizes.sum() or 1.0), 1.0))
         paid, rest = (self._sum @ (self._point * part[:, None]) for part in (due, ~due))
-        results = base.by_origin.to_numpy().T - paid * surprise - rest * later
+        results = self._stretches * base.by_origin.to_numpy().T - paid * surprise - rest * later
         # The view was back-tested as it is drawn, and this call has no conditional= to advise.
         notes = [note for note in base.warnings if note.argument != "conditional"]
         return DevelopmentResult(self._opening[:, 0], results, notes).view(self.triangle.origins)

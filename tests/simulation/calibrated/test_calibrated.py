@@ -19,7 +19,7 @@ from glmboot.errors import (
     UnestimatedWarning,
 )
 from glmboot.simulation.calibrated import believability
-from glmboot.simulation.calibrated.settings import SETTINGS
+from glmboot.simulation.calibrated.calibrations import PAID_ALONE
 from glmboot.simulation.recording import notes_on_bias, notes_on_draws
 from glmboot.validation.rho_calibration import CalendarModel
 
@@ -95,7 +95,7 @@ def test_a_known_change_in_settlement_is_followed(speed):
 
 def test_the_centre_has_no_shift_of_its_own():
     triangles = [upper(noisy(seed), exposure=[1400] * 10) for seed in range(60)]
-    reserves = [SETTINGS.estimator(each).estimate(each).sum() for each in triangles]
+    reserves = [PAID_ALONE.estimator(each).estimate(each).sum() for each in triangles]
     truth = (1000 * PATTERN * ~UPPER).sum()
     assert abs(np.mean(reserves) - truth) < 3 * stats.sem(reserves)
 
@@ -104,7 +104,7 @@ def test_the_centre_has_no_shift_of_its_own():
 def test_steady_growth_without_exposure_is_not_pooled_away(growth):
     volume = growth ** np.arange(10)[:, None]
     triangles = [upper(noisy(seed) * volume) for seed in range(30)]
-    reserves = [SETTINGS.estimator(each).estimate(each).sum() for each in triangles]
+    reserves = [PAID_ALONE.estimator(each).estimate(each).sum() for each in triangles]
     assert np.mean(reserves) == pytest.approx((1000 * PATTERN * volume * ~UPPER).sum(), rel=0.05)
 
 

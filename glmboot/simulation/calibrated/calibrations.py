@@ -20,13 +20,19 @@ from glmboot.simulation.plan import make_plan
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import origin_step
 
-CALIBRATED_ON = "US Schedule P, paid, accident years 1988-1997"
+MOST_SYSTEMIC_SD = 0.5
 _YEARLY_DECAY = 0.5
+_VARIANCE_SD = 1.0
+
+
+def variance_factors(rng: np.random.Generator, n: int) -> np.ndarray:
+    """n lognormal factors with mean 1. How uncertain a reserve is, is itself uncertain, which gives it heavy tails."""
+    return rng.lognormal(-(_VARIANCE_SD**2) / 2, _VARIANCE_SD, n)
 
 
 @dataclass(frozen=True)
-class Settings:
-    """What ``benchmarks/calibrate_settings.py`` chooses. Each governs spread or credibility, and none a shift.
+class Calibration:
+    """The settings of a range without a benchmark. Each governs spread or credibility, and none a shift.
 
     Attributes
     ----------
@@ -41,6 +47,11 @@ class Settings:
         Whether the future is drawn given the past.
     incurred_scale : float
         What the incurred side's sd is multiplied by when the two sides are weighted. The ODP variance overstates it.
+    stretch : float or None
+        What the weighted draws' distances from the forecast are multiplied by, with ``variance_factors``. With None
+        they stay as they are, and the weights come from the draws and not from the fits.
+    disagreement : float
+        The part of the gap between the paid and the incurred forecast that joins ``systemic_sd``, in quadrature.
     """
 
     rho: float
@@ -50,6 +61,8 @@ class Settings:
     volume_drift: float = 0.17
     conditional: bool = False
     incurred_scale: float = 1.0
+    stretch: float | None = None
+    disagreement: float = 0.0
 
     def correlation(self, triangle: Triangle) -> Calendar:
         """Finer cells are each less correlated, so that the range does not grow when the same data is cut finer."""
@@ -96,14 +109,45 @@ class Settings:
             )
             for fit, own_tail in zip(fits, (tail, None), strict=True)
         )
-        return Pair((paid, incurred), n_sims, seed, workers)
+        return Pair((replace(paid, pilot=False), replace(incurred, pilot=False)), n_sims, seed, workers)
 
-    def weighted(self, pair: Pair) -> ReserveDistribution:
+    def weights(self, pair: Pair, share: np.ndarray) -> np.ndarray:
         """Each side counts by the inverse of its sd. Inverse variances would favour whichever is low by chance."""
-        share = pair.observed_share()
-        paid, incurred = pair.paid_within().std(axis=1), self.incurred_scale * pair.unpaid(share).std(axis=1)
-        return pair.weighted(np.divide(paid, paid + incurred, out=np.zeros_like(paid), where=paid > 0)[:, None], share)
+        if self.stretch is None:
+            paid, incurred = pair.paid_within().std(axis=1), pair.unpaid(share).std(axis=1)
+        else:
+            paid, incurred = (fit.prediction_error.to_numpy() for fit in pair.fits)
+            incurred = incurred * share[:, 0]
+        return np.divide(paid, paid + self.incurred_scale * incurred, out=np.zeros_like(paid), where=paid > 0)[:, None]
+
+    def systemic(self, gap: float) -> float:
+        """The systemic sd, where the two forecasts lie this part of the reserve apart."""
+        return min(math.hypot(self.systemic_sd, self.disagreement * gap), MOST_SYSTEMIC_SD)
 
 
-SETTINGS = Settings(rho=0.1, systemic_sd=0.2, drift=0.03, settlement_sd=0.03)
-WITH_INCURRED = replace(SETTINGS, rho=0.2, systemic_sd=0.12, conditional=True, incurred_scale=0.7)
+@dataclass(frozen=True)
+class Spread:
+    """The settings of a range with a benchmark. None of them moves its mean.
+
+    Attributes
+    ----------
+    noise : float
+        What phi is multiplied by: the claims that are still to be paid are lumpier than those that have been.
+    systemic_sd : float
+        The coefficient of variation that all origins share, for each year that the reserve takes to be paid.
+    disagreement : float
+        The part of the gap between the paid and the incurred forecast that joins it, in quadrature.
+    inexperience : float
+        A book with no history has ``1 + inexperience`` times the variance.
+    """
+
+    noise: float
+    systemic_sd: float
+    disagreement: float
+    inexperience: float
+
+
+PAID_ALONE = Calibration(rho=0.1, systemic_sd=0.2, drift=0.03, settlement_sd=0.03)
+_FIRST = replace(PAID_ALONE, rho=0.2, systemic_sd=0.12, conditional=True, incurred_scale=0.7)
+WITH_INCURRED = {"2002": replace(_FIRST, stretch=1.2, disagreement=0.5), "1997": _FIRST}
+BENCHMARK_PAID_ALONE, BENCHMARK_WITH_INCURRED = Spread(3.0, 0.1, 0.0, 3.0), Spread(2.0, 0.06, 0.6, 3.0)
