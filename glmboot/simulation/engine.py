@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,9 +15,12 @@ from glmboot._core.threads import one_blas_thread
 from glmboot.results.cell_draws import CellDraws, Totals
 from glmboot.simulation.noise.copula import SharedNormals
 from glmboot.simulation.plan import Plan
-from glmboot.simulation.redrawing import ByDraw, without_degenerate
+from glmboot.simulation.redrawing import without_degenerate
 from glmboot.simulation.sampler import Projection, Sampler, Shared, Steps
 from glmboot.simulation.samplers import make_sampler
+
+Unfinished = tuple[Projection, np.random.Generator, SharedNormals | None]
+"""A line's sound projection, and the random numbers for its future."""
 
 
 class Link(Protocol):
@@ -25,14 +29,6 @@ class Link(Protocol):
     def draw(
         self, rng: np.random.Generator, samplers: Sequence[Sampler], past: bool, n: int
     ) -> list[SharedNormals]: ...
-
-
-@dataclass(eq=False)
-class _Pending(ByDraw):
-    """A line's projection, with any normals that the link has already drawn for its future."""
-
-    projection: Projection
-    future_normals: SharedNormals | None
 
 
 class Engine:
@@ -78,25 +74,26 @@ class Engine:
     ) -> Sequence[SharedNormals | None]:
         return self._link.draw(rng, self.samplers, past, n) if self._link and wanted else [None] * len(self._plans)
 
-    def _estimate(self, rng: np.random.Generator, n: int) -> tuple[list[_Pending], np.ndarray]:
+    def _estimate(self, rng: np.random.Generator, n: int) -> tuple[list[Projection], np.ndarray]:
         pasts, futures = self._shared(rng, True, n), self._shared(rng, False, n, self._at_once)
         t_levels = rng.random(n) if self._link and any(plan.copula_df for plan in self._plans) else None
         lines = [
-            _Pending(sampler.estimate(rng, n, Shared(past, future, t_levels)), future)
+            sampler.estimate(rng, n, Shared(past, future, t_levels))
             for sampler, past, future in zip(self.samplers, pasts, futures, strict=True)
         ]
-        return lines, np.any([line.projection.degenerate for line in lines], axis=0)
+        return lines, reduce(np.logical_or, [line.degenerate for line in lines])
+
+    def _projected(self, number: int) -> tuple[list[Unfinished], int]:
+        rng, n = self.batches.generator(number), self.batches.length(number)
+        lines, redrawn = without_degenerate(lambda size: self._estimate(rng, size), n)
+        futures = self._shared(rng, False, n, not self._at_once)
+        return [(line, rng, future) for line, future in zip(lines, futures, strict=True)], redrawn
 
     def batch(self, number: int) -> tuple[list[Steps], int]:
         """Each line's steps, and the number of degenerate pseudo-triangles that were drawn again."""
-        rng, n = self.batches.generator(number), self.batches.length(number)
         with np.errstate(all="ignore"):
-            lines, redrawn = without_degenerate(lambda size: self._estimate(rng, size), n)
-            futures = self._shared(rng, False, n, not self._at_once)
-            return [
-                sampler.finish(line.projection, rng, future or line.future_normals)
-                for sampler, line, future in zip(self.samplers, lines, futures, strict=True)
-            ], redrawn
+            lines, redrawn = self._projected(number)
+            return [sampler.finish(*line) for sampler, line in zip(self.samplers, lines, strict=True)], redrawn
 
     def run(self) -> tuple[list[tuple[LineDraws, Totals]], int]:
         """Every line's draws with their totals, and the number of degenerate pseudo-triangles."""
@@ -104,9 +101,9 @@ class Engine:
         totals = [Totals(source) for source in sources]
 
         def work(number: int) -> int:
-            lines, redrawn = self.batch(number)
-            for steps, collected in zip(lines, totals, strict=True):
-                steps.add_to(collected, number)
+            lines, redrawn = self._projected(number)
+            for sampler, line, collected in zip(self.samplers, lines, totals, strict=True):
+                sampler.collect(*line, collected, number)
             return redrawn
 
         redrawn = sum(self.batches.map(work))

@@ -17,7 +17,7 @@ from glmboot.results.cell_draws import CellDraws
 from glmboot.results.draw import Draw
 from glmboot.results.views import column_labels
 from glmboot.simulation.engine import LineDraws
-from glmboot.simulation.noise.tail_cells import IndependentTail
+from glmboot.simulation.samplers import ConditionalSampler
 
 
 def as_frame(draws: CellDraws, cells: Cells, values: np.ndarray | float) -> pd.DataFrame:
@@ -29,40 +29,38 @@ def as_frame(draws: CellDraws, cells: Cells, values: np.ndarray | float) -> pd.D
 
 
 def locate_draw(batches: Batches, number: int) -> tuple[int, int]:
-    """A draw's batch, and its place there."""
-    if check_count("draw", number, 0) >= batches.n_sims:
-        remedy = f"Give a number below {batches.n_sims}."
-        raise InputError(f"draw={number} does not exist.", remedy=remedy, argument="draw")
-    return divmod(int(number), batches.size)
+    """The batch that holds a draw, and the draw's place in it."""
+    if (number := check_count("draw", number, 0)) >= batches.n_sims:
+        cause = f"draw={number} does not exist."
+        raise InputError(cause, remedy=f"Give a number below {batches.n_sims}.", argument="draw")
+    return divmod(number, batches.size)
 
 
 def inspect_draw(draws: LineDraws, number: int) -> Draw:
-    (batch, at), number = locate_draw(draws.batches, number), int(number)
+    batch, at = locate_draw(draws.batches, number)
     with one_blas_thread():
         steps = draws.steps(batch)
     sampler, setting, fit = draws.sampler, draws.sampler.setting, draws.sampler.plan.fit
-    parameters = steps.projection.parameters
-    phi_factor, candidate = (
-        np.broadcast_to(each, steps.past.shape[1])[at] for each in (parameters.phi_factor, parameters.candidate)
-    )
+    candidate, phi_factor, _ = (each[at] if np.ndim(each) else each for each in map(np.asarray, steps.parameters))
 
     def frame(cells: Cells, values: np.ndarray) -> pd.DataFrame:
         return as_frame(draws, cells, values[:, at])
 
-    uniforms, implied = None, sampler.implied(parameters, steps.past)
+    uniforms = implied = None
+    if isinstance(sampler, ConditionalSampler):
+        implied = frame(setting.future, sampler.implied(steps.parameters, steps.past))
     if steps.normals:
         uniforms = special.ndtr(reduce(pd.DataFrame.fillna, map(frame, (setting.past, setting.future), steps.normals)))
     spread = np.where(setting.expected != 0, np.abs(setting.expected) ** (fit.power / 2), np.nan)
     spread /= np.sqrt(setting.means.weights_of(setting.past))[:, None]
-    used, structure = setting.used, sampler.parameters.candidates[candidate]
     return Draw(
-        number,
+        int(number),
         fit.phi * float(phi_factor),
-        structure.inner if isinstance(structure, IndependentTail) else structure,
+        sampler.parameters.candidates[candidate],
         uniforms,
         frame(setting.past, (steps.past - setting.expected) / spread),
-        setting.as_triangle(np.where(used, steps.past[:, at], np.nan)),
+        setting.as_triangle(np.where(setting.used, steps.past[:, at], np.nan)),
         frame(setting.future, steps.means),
         frame(setting.future, steps.future),
-        None if implied is None else frame(setting.future, implied),
+        implied,
     )

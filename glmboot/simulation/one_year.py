@@ -161,7 +161,7 @@ def re_reserve(draws: LineDraws, periods: int | None) -> DevelopmentResult:
         return n_degenerate, int(unsolved.sum())
 
     degenerate, unsolved = np.sum(draws.batches.map(work), axis=0)
-    if sampler.conditional and not next_year.first_order:
+    if sampler.conditional and sampler.plan.pilot and not next_year.first_order:
         # Noise biases next year's estimator as it does today's, and the draws' own mean measures by how much.
         closing -= closing.mean(axis=1, keepdims=True) - next_year.as_forecast
     results = opening[:, None] - paid - closing

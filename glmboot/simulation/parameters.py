@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from glmboot.correlation import Cells, Operator, Structure
+from glmboot.correlation.operators import DenseOperator, NotDefiniteError, OriginBlocks
+from glmboot.errors import AssumptionWarning
 from glmboot.estimators import Setting
 from glmboot.simulation.noise.copula import t_scales
-from glmboot.simulation.noise.tail_cells import reaching_the_tail
 from glmboot.simulation.plan import Plan
-from glmboot.simulation.redrawing import ByDraw
 
 
-@dataclass(eq=False)
-class Parameters(ByDraw):
+class Parameters(NamedTuple):
     """Each is one number for the whole batch, or an array with one for each draw.
 
     ``candidate`` is a position among the structures that a draw may have.
@@ -23,6 +24,42 @@ class Parameters(ByDraw):
     candidate: int | np.ndarray
     phi_factor: float | np.ndarray
     t_scale: float | np.ndarray
+
+
+@dataclass(frozen=True)
+class IndependentTail(Structure):
+    """Another structure over the triangle's ``width`` development periods, and independent cells beyond them."""
+
+    inner: Structure
+    width: int
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return self.inner.parts
+
+    @property
+    def within_origin(self) -> bool:  # type: ignore[override]
+        return self.inner.within_origin
+
+    def matrix(self, cells: Cells) -> np.ndarray:
+        matrix, inside = np.eye(len(cells)), np.flatnonzero(cells.column < self.width)
+        if len(inside):
+            matrix[np.ix_(inside, inside)] = self.inner.operator(cells[inside]).dot(np.eye(len(inside)))
+        return matrix
+
+    def operator(self, cells: Cells) -> Operator:
+        return OriginBlocks(self.matrix, cells) if self.within_origin else DenseOperator(self.matrix(cells))
+
+
+def _covering_the_tail(structure: Structure, setting: Setting, conditional: bool) -> Structure:
+    """A negative correlation that ten cells of an origin can all share, for example, is impossible among twenty."""
+    try:
+        structure.operator(setting.past.followed_by(setting.future) if conditional else setting.future)
+    except NotDefiniteError:
+        cause = f"The {structure.name} correlation is impossible with so long a tail, whose noise is left independent."
+        setting.notes.append(AssumptionWarning(cause, remedy="For a correlated tail, give Tail fewer periods."))
+        return IndependentTail(structure, setting.triangle.shape[1])
+    return structure
 
 
 class ParameterDistribution:
@@ -41,21 +78,21 @@ class ParameterDistribution:
         self.probabilities = self._phi_factors = np.ones(1)
         if plan.draws_rho:
             assert plan.rho_estimate is not None
-            plausible, self.probabilities = plan.rho_estimate.plausible_structures()
-            structures, space = [plan.structure, *plausible], plan.fit.solution.space
+            plausible, probabilities = plan.rho_estimate.plausible_structures()
+            structures += [each for each, probability in zip(plausible, probabilities, strict=True) if probability]
+            self.probabilities, space = probabilities[probabilities > 0], plan.fit.solution.space
             phis = [space.phi(space.means.operator(each))[0] for each in structures]
             self._phi_factors = np.array(phis[1:]) / (phis[0] or 1.0)
-        self.structure, *others = reaching_the_tail(structures, setting, plan.conditional)
-        self.candidates = others or [self.structure]
+        if setting.n_columns > setting.triangle.shape[1]:
+            structures = [_covering_the_tail(each, setting, plan.conditional) for each in structures]
+        self.structure, self.candidates = structures[0], structures[1:] or structures
 
     def draw(self, rng: np.random.Generator, n: int, t_levels: np.ndarray | None = None) -> Parameters:
         """The parameters of n draws. Linked lines share ``t_levels``, the uniforms behind the t copula's scale."""
-        plan, drawn = self._plan, Parameters(0, 1.0, 1.0)
-        if plan.draws_rho:
-            drawn.candidate = rng.choice(len(self.candidates), n, p=self.probabilities)
-            drawn.phi_factor = self._phi_factors[drawn.candidate]
+        plan, df = self._plan, self._plan.copula_df
+        candidate = rng.choice(len(self.candidates), n, p=self.probabilities) if plan.draws_rho else 0
+        phi_factor = self._phi_factors[candidate]
         if plan.uncertainty in ("phi", "both"):
-            drawn.phi_factor = plan.fit.df_resid / rng.chisquare(plan.fit.df_resid, n) * drawn.phi_factor
-        if plan.copula_df is not None:
-            drawn.t_scale = t_scales(rng.random(n) if t_levels is None else t_levels, plan.copula_df)
-        return drawn
+            phi_factor = plan.fit.df_resid / rng.chisquare(plan.fit.df_resid, n) * phi_factor
+        t_scale = 1.0 if df is None else t_scales(rng.random(n) if t_levels is None else t_levels, df)
+        return Parameters(candidate, phi_factor, t_scale)

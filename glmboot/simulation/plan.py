@@ -23,7 +23,10 @@ Uncertainty: TypeAlias = Literal["rho", "phi", "both"]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The checked options of a bootstrap, which ``bootstrap`` documents. No estimator means the fit's own."""
+    """The checked options of a bootstrap, which ``bootstrap`` documents. No estimator means the fit's own.
+
+    Without ``pilot``, conditional draws with a chosen estimator are left for the caller to centre.
+    """
 
     fit: Fit
     structure: Structure
@@ -36,7 +39,7 @@ class Plan:
     uncertainty: str | None
     conditional: bool = False
     copula_df: float | None = None
-    pilot: bool = True  # Whether a pilot run centres conditional draws on the estimator's forecast.
+    pilot: bool = True
 
     @property
     def draws_rho(self) -> bool:

@@ -22,6 +22,7 @@ from glmboot.simulation.engine import Engine, LineDraws
 from glmboot.simulation.inspection import inspect_draw
 from glmboot.simulation.one_year import re_reserve
 from glmboot.simulation.sampler import Sampler
+from glmboot.simulation.samplers import FirstOrderSampler
 from glmboot.triangles.geometry import elapsed_share
 
 
@@ -68,13 +69,16 @@ def distributions_of(engine: Engine) -> list[ReserveDistribution]:
 
 def _settings(sampler: Sampler, seed: np.random.SeedSequence) -> dict[str, Any]:
     plan = sampler.plan
+    estimator = (
+        "the fit's equations, to first order" if isinstance(sampler, FirstOrderSampler) else repr(sampler.estimator)
+    )
     settings = {
         "fit": f"{plan.fit.kind}, {plan.fit.formula}, power {plan.fit.power:g}",
         "phi": plan.fit.phi,
         "correlation": repr(plan.structure),
         "method": plan.method + (f", {plan.adjustment} adjustment" if plan.method == "residual" else ""),
         "distribution": plan.noise.name,
-        "estimator": sampler.method,
+        "estimator": estimator,
         "process noise": plan.process,
     }
     if plan.copula_df is not None:

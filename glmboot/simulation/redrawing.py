@@ -17,17 +17,6 @@ class Replaceable(Protocol):
     def replace_draws(self, positions: np.ndarray, fresh: Any, chosen: np.ndarray) -> None: ...
 
 
-class ByDraw:
-    """A record in which every array has the draws on its last axis. Any other value holds for all the draws."""
-
-    def replace_draws(self, positions: np.ndarray, fresh: ByDraw, chosen: np.ndarray) -> None:
-        for name, values in vars(self).items():
-            if isinstance(values, ByDraw):
-                values.replace_draws(positions, getattr(fresh, name), chosen)
-            elif isinstance(values, np.ndarray):
-                values[..., positions] = getattr(fresh, name)[..., chosen]
-
-
 Line = TypeVar("Line", bound=Replaceable)
 
 

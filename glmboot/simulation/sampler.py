@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from glmboot.simulation.noise import Noise, ResidualPool
 from glmboot.simulation.noise.copula import SharedNormals, copula_of, t_scores
 from glmboot.simulation.parameters import ParameterDistribution, Parameters
 from glmboot.simulation.plan import Plan
-from glmboot.simulation.redrawing import ByDraw
 
 _PILOT_ROUNDS, _PILOT_PAIRS_AT_ONCE, _PILOT_CELLS_AT_ONCE = 8, 250, 400_000
 
@@ -30,31 +29,38 @@ class Shared(NamedTuple):
 
 
 @dataclass(eq=False)
-class Projection(ByDraw):
-    """Pseudo-triangles as (past cells, draws), their (future cells, draws) means, and a mask of the degenerate."""
+class Projection:
+    """Pseudo-triangles, their future means and a mask of the degenerate. Every array has the draws on its last axis.
+
+    ``normals`` holds whatever a copula has given so far: the past cells' normals, and then the future cells'.
+    """
 
     parameters: Parameters
     past: np.ndarray
     means: np.ndarray
     degenerate: np.ndarray
+    normals: tuple[np.ndarray, ...] = ()
+
+    def steps(self, future: np.ndarray, normals: tuple[np.ndarray, ...] = ()) -> Steps:
+        return Steps(self.parameters, self.past, self.means, future, normals)
+
+    def arrays(self) -> list[np.ndarray]:
+        values = *self.parameters, *self.normals, *vars(self).values()
+        return [each for each in values if isinstance(each, np.ndarray)]
+
+    def replace_draws(self, positions: np.ndarray, fresh: Projection, chosen: np.ndarray) -> None:
+        for own, new in zip(self.arrays(), fresh.arrays(), strict=True):
+            own[..., positions] = new[..., chosen]
 
 
-class Steps:
-    """A finished batch: the projection, the future drawn around it, and any copula's normals, the past's first."""
+class Steps(NamedTuple):
+    """A finished batch: its ``Projection``, and the future that was drawn around the means."""
 
-    def __init__(self, projection: Projection, future: np.ndarray, *normals: np.ndarray) -> None:
-        self.projection, self.future, self.normals = projection, future, normals
-
-    @property
-    def past(self) -> np.ndarray:
-        return self.projection.past
-
-    @property
-    def means(self) -> np.ndarray:
-        return self.projection.means
-
-    def add_to(self, totals: Totals, number: int) -> None:
-        totals.add(number, self.future)
+    parameters: Parameters
+    past: np.ndarray
+    means: np.ndarray
+    future: np.ndarray
+    normals: tuple[np.ndarray, ...]
 
 
 def free_residuals(fit: Fit, adjustment: str = "df") -> tuple[Cells, np.ndarray]:
@@ -100,11 +106,6 @@ class Sampler:
             self._past_noise = ResidualPool(np.sort(residuals) if len(residuals) else np.zeros(1))
         self._shift: np.ndarray | None = None
 
-    @property
-    def method(self) -> str:
-        """How a summary names what projects the pseudo-triangles."""
-        return repr(self.estimator)
-
     def estimator_is_random(self) -> bool:
         return is_random(self._project, self.setting.expected)
 
@@ -114,13 +115,20 @@ class Sampler:
         past = self._pseudo_past(parameters, n, rng)
         return Projection(parameters, past, *self._forecast(parameters, past, rng))
 
-    def finish(self, projection: Any, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
-        """Draw the future around the means of this sampler's own projection."""
-        return Steps(projection, self._future(projection, self._future_phi, rng))
+    def finish(self, projection: Projection, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
+        """Draw the future around the means."""
+        if not self.plan.process:
+            return projection.steps(projection.means, projection.normals[:1])
+        return self._with_noise(projection, rng, shared)
 
-    def implied(self, parameters: Parameters, past: np.ndarray) -> np.ndarray | None:
-        """The part of the pseudo-triangles' future means that the real residuals imply, if the draws use them."""
-        return None
+    def collect(
+        self, projection: Projection, rng: np.random.Generator, shared: SharedNormals | None, totals: Totals, batch: int
+    ) -> None:
+        """Draw the same future, and keep only its totals."""
+        totals.add(batch, self.finish(projection, rng, shared).future)
+
+    def _with_noise(self, projection: Projection, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
+        return projection.steps(self._future(projection, self._future_phi, rng))
 
     def _pseudo_past(self, parameters: Parameters, n: int, source: np.random.Generator | np.ndarray) -> np.ndarray:
         phi = self._past_phi * parameters.phi_factor
@@ -136,8 +144,6 @@ class Sampler:
         return means, degenerate | ~np.isfinite(means.sum(axis=0))
 
     def _future(self, projection: Projection, phi: np.ndarray, source: np.random.Generator | np.ndarray) -> np.ndarray:
-        if not self.plan.process:
-            return projection.means
         means, factor = projection.means, projection.parameters.phi_factor
         return self.plan.noise.cells(means, phi * factor, self.plan.fit.power, means.shape[1], source)
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -21,22 +19,6 @@ from glmboot.simulation.plan import Plan
 from glmboot.simulation.sampler import Projection, Sampler, Shared, Steps
 
 
-class _StepsByOrigin(Steps):
-    """Steps that stop at each origin's total. The cells are drawn when they are first asked for."""
-
-    def __init__(
-        self, projection: Projection, by_origin: np.ndarray, split: Callable[[np.ndarray], np.ndarray]
-    ) -> None:
-        self.projection, self.normals, self._by_origin, self._split = projection, (), by_origin, split
-
-    @cached_property
-    def future(self) -> np.ndarray:  # type: ignore[override]
-        return self._split(self.means)
-
-    def add_to(self, totals: Totals, number: int) -> None:
-        totals.add_origins(number, self._by_origin)
-
-
 class GammaSumSampler(Sampler):
     """Independent gamma cells of one scale, of which only each origin's total need be drawn."""
 
@@ -47,10 +29,19 @@ class GammaSumSampler(Sampler):
     def _sizes(self, projection: Projection) -> np.ndarray:
         return self._sums.sizes(projection.means)
 
-    def finish(self, projection: Projection, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
+    def _totals(self, projection: Projection, rng: np.random.Generator) -> tuple[np.ndarray, float | np.ndarray]:
         phi = self.plan.fit.phi * projection.parameters.phi_factor
-        totals = self._sums.totals(self._sizes(projection), phi, rng)
-        return _StepsByOrigin(projection, totals[0] - totals[1], partial(self._sums.cells, totals, phi=phi, rng=rng))
+        return self._sums.totals(self._sizes(projection), phi, rng), phi
+
+    def _with_noise(self, projection: Projection, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
+        totals, phi = self._totals(projection, rng)
+        return projection.steps(self._sums.cells(totals, projection.means, phi, rng))
+
+    def collect(
+        self, projection: Projection, rng: np.random.Generator, shared: SharedNormals | None, totals: Totals, batch: int
+    ) -> None:
+        positive, negative = self._totals(projection, rng)[0]
+        totals.add_origins(batch, positive - negative)
 
 
 class _FactoredProjection(Projection):
@@ -61,7 +52,7 @@ class _FactoredProjection(Projection):
         self.ultimates, self.pattern, degenerate = project.factored(past, None)
         self.degenerate = degenerate | ~np.isfinite(self.ultimates.sum(axis=0) + self.pattern.sum(axis=0))
 
-    @cached_property
+    @property
     def means(self) -> np.ndarray:  # type: ignore[override]
         return self._setting.spread(self.ultimates, self.pattern)
 
@@ -89,11 +80,6 @@ class ChainLadderSampler(GammaSumSampler):
         return sizes if ultimates.min() >= 0 else np.where(ultimates < 0, sizes[::-1], sizes)
 
 
-@dataclass(eq=False)
-class _CopulaProjection(Projection):
-    past_normals: np.ndarray
-
-
 class CopulaSampler(Sampler):
     """The pseudo-past and the future, each from a copula of its own: Clark and Ding's method."""
 
@@ -106,19 +92,20 @@ class CopulaSampler(Sampler):
         parameters = self.parameters.draw(rng, n, shared.t_levels)
         normals = self._scores(parameters, self._past_copula.normals(rng, n, parameters.candidate, shared.past))
         past = self._pseudo_past(parameters, n, normals)
-        return _CopulaProjection(parameters, past, *self._forecast(parameters, past, rng), normals)
+        projection = Projection(parameters, past, *self._forecast(parameters, past, rng), (normals,))
+        if shared.future is not None:
+            projection.normals += (self._future_normals(projection, rng, shared.future),)
+        return projection
 
-    def finish(self, projection: _CopulaProjection, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
-        if not self.plan.process:
-            return Steps(projection, projection.means, projection.past_normals)
-        parameters, n = projection.parameters, len(projection.degenerate)
-        normals = self._scores(parameters, self._future_copula.normals(rng, n, parameters.candidate, shared))
-        return Steps(projection, self._future(projection, self._future_phi, normals), projection.past_normals, normals)
+    def _future_normals(self, of: Projection, rng: np.random.Generator, shared: SharedNormals | None) -> np.ndarray:
+        normals = self._future_copula.normals(rng, len(of.degenerate), of.parameters.candidate, shared)
+        return self._scores(of.parameters, normals)
 
-
-@dataclass(eq=False)
-class _ConditionalProjection(_CopulaProjection):
-    future_normals: np.ndarray
+    def _with_noise(self, projection: Projection, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
+        normals = projection.normals
+        if len(normals) == 1:
+            normals += (self._future_normals(projection, rng, shared),)
+        return projection.steps(self._future(projection, self._future_phi, normals[1]), normals)
 
 
 class ConditionalSampler(Sampler):
@@ -155,18 +142,14 @@ class ConditionalSampler(Sampler):
         )
         normals, fresh = self._scores(parameters, earlier), self._scores(parameters, fresh)
         past = self._pseudo_past(parameters, n, normals)
-        return _ConditionalProjection(parameters, past, *self._forecast(parameters, past, rng), normals, fresh)
+        return Projection(parameters, past, *self._forecast(parameters, past, rng), (normals, fresh))
 
-    def finish(
-        self, projection: _ConditionalProjection, rng: np.random.Generator, shared: SharedNormals | None
-    ) -> Steps:
-        if not self.plan.process:
-            return Steps(projection, projection.means, projection.past_normals)
+    def _with_noise(self, projection: Projection, rng: np.random.Generator, shared: SharedNormals | None) -> Steps:
         phi = self._future_phi * self._variance_left[:, np.atleast_1d(projection.parameters.candidate)]
-        future = self._future(projection, phi, projection.future_normals)
-        return Steps(projection, future, projection.past_normals, projection.future_normals)
+        return projection.steps(self._future(projection, phi, projection.normals[1]), projection.normals)
 
     def implied(self, parameters: Parameters, past: np.ndarray) -> np.ndarray:
+        """The part of the pseudo-triangles' future means that the real residuals imply."""
         return self._implied(parameters, self._step(past))
 
     def _remove_bias(self) -> None:
@@ -198,10 +181,6 @@ class FirstOrderSampler(ConditionalSampler):
     skew, which the linear forecast of the future cannot take back out.
     """
 
-    @property
-    def method(self) -> str:
-        return "the fit's equations, to first order"
-
     def _forecast(
         self, parameters: Parameters, past: np.ndarray, rng: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -210,24 +189,6 @@ class FirstOrderSampler(ConditionalSampler):
         means += self.centre
         means += self._implied(parameters, step)
         return means, np.zeros(past.shape[1], dtype=bool)
-
-
-def _check_custom_draw(plan: Plan, linked: bool) -> None:
-    if not overrides_draw(plan.structure):
-        return
-    cause = f"{plan.structure!r} has a draw method of its own, which"
-    if linked:
-        raise InputError(
-            f"{cause} cannot take the normals that join two triangles.",
-            remedy="Bootstrap each alone and use join_lines, or leave the draw method out.",
-            argument="correlation",
-        )
-    if plan.conditional:
-        raise InputError(
-            f"{cause} cannot draw the future given the past.",
-            remedy="Give conditional=False, or leave the draw method out.",
-            argument="conditional",
-        )
 
 
 def _suitable(plan: Plan, setting: Setting, linked: bool) -> Sampler:
@@ -255,7 +216,11 @@ def make_sampler(plan: Plan, linked: bool) -> Sampler:
             "The fit has no degrees of freedom, so nothing measures the uncertainty.",
             remedy="Use more data, or a formula with fewer parameters.",
         )
-    _check_custom_draw(plan, linked)
+    if overrides_draw(plan.structure) and (linked or plan.conditional):
+        cause = f"{plan.structure!r} has a draw method of its own, which cannot"
+        if linked:
+            raise InputError(f"{cause} join two triangles.", remedy="Bootstrap each alone and use join_lines.")
+        raise InputError(f"{cause} condition on the past.", remedy="Give conditional=False.", argument="conditional")
     setting = Setting(fit, plan.applied_estimator.tail_periods(fit.triangle), plan.structure)
     if not len(setting.future):
         raise InputError("The triangle has no future cells to simulate.", remedy="Cut it with triangle.at(valuation).")

@@ -167,9 +167,7 @@ def test_drawing_phi_inflates_the_variance_as_a_t_distribution_does(glm):
 def test_drawing_rho_follows_its_likelihood(taylor_ashe):
     fit = gb.fit_gee(taylor_ashe, "ar1")
     source = gb.bootstrap(fit, 2000, uncertainty="rho", rng=1).record.source
-    rhos = np.array([each.rho for each in source.sampler.parameters.candidates])[
-        source.steps(0).projection.parameters.candidate
-    ]
+    rhos = np.array([each.rho for each in source.sampler.parameters.candidates])[source.steps(0).parameters.candidate]
     profile = fit.rho_estimate.profile(points=401)
     weights = special.softmax(profile.to_numpy())
     mean = weights @ profile.index.to_numpy()

@@ -132,7 +132,7 @@ def test_a_gee_takes_its_own_estimate_of_rho_under_a_tail(raa, options):
     fit, method = gb.fit_gee(raa, "exchangeable", solver="glmboot"), gb.ChainLadder(tail=gb.Tail())
     draws = gb.bootstrap(fit, 1000, estimator=method, rng=1, **options)
     assert draws.mean == pytest.approx(method.estimate(fit).sum(), rel=0.15)
-    assert 0 < draws.one_year().sd < draws.sd and isinstance(draws.inspect(0).structure, gb.Exchangeable)
+    assert 0 < draws.one_year().sd < draws.sd and "Exchangeable" in repr(draws.inspect(0))
 
 
 @pytest.mark.parametrize(("rho", "in_the_tail"), [(-0.3, 0.0), (0.3, 0.3)])
@@ -144,7 +144,7 @@ def test_only_a_tail_that_the_structure_cannot_cover_is_independent(rho, in_the_
     expected[:3, :3] = rho
     np.fill_diagonal(expected, 1)
     np.testing.assert_allclose(np.corrcoef(normals_of(draws)[-6:]), expected, atol=0.06)
-    assert any("tail's noise is independent" in note.cause for note in draws.warnings) == (rho < 0)
+    assert any("noise is left independent" in note.cause for note in draws.warnings) == (rho < 0)
 
 
 def test_the_past_implies_nothing_of_an_independent_tail_and_as_much_as_ever_of_the_square(raa):

@@ -125,7 +125,7 @@ def test_each_drawn_rho_brings_the_phi_that_a_fit_at_that_rho_has(triangle):
     for draw in map(draws.inspect, range(3)):
         assert draw.phi == pytest.approx(gb.fit_gee(triangle, draw.structure, solver="glmboot").phi)
     both = gb.bootstrap(fit, 2000, uncertainty="both", rng=1).record.source
-    drawn = both.steps(0).projection.parameters
+    drawn = both.steps(0).parameters
     phis = np.array([gb.fit_gee(triangle, each, solver="glmboot").phi for each in both.sampler.parameters.candidates])
     squares = fit.df_resid * phis[drawn.candidate] / (fit.phi * drawn.phi_factor)
     assert stats.kstest(squares, stats.chi2(fit.df_resid).cdf).pvalue > 0.001
@@ -138,7 +138,7 @@ def test_totals_by_origin_have_the_mean_and_variance_of_their_signed_cells(raa, 
     fit = gb.fit_glm(gb.Triangle(increments, cumulative=False, latest_fraction=fraction), solver="glmboot")
     draws = gb.bootstrap(fit, 1800, estimator=estimator, uncertainty="phi", rng=1)
     steps, in_origin = draws.record.source.steps(0), draws.record.source.cells.row == np.arange(1, 10)[:, None]
-    n, phi = steps.means.shape[1], fit.phi * steps.projection.parameters.phi_factor
+    n, phi = steps.means.shape[1], fit.phi * steps.parameters.phi_factor
     np.testing.assert_allclose(in_origin @ steps.future, draws.by_origin.to_numpy()[:n, 1:].T, atol=1e-6)
     assert (steps.future * steps.means >= 0).all() and (steps.means[-3:] < 0).all(axis=0).any()
     noise, variance = in_origin @ (steps.future - steps.means), phi * (in_origin @ np.abs(steps.means))

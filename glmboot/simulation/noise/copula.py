@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,12 +12,9 @@ from glmboot.correlation import Cells, Structure
 from glmboot.correlation.cells import Groups
 from glmboot.correlation.operators import IDENTITY
 from glmboot.errors import InputError
-from glmboot.simulation.noise.tail_cells import IndependentTail
-from glmboot.simulation.redrawing import ByDraw
 
 
-@dataclass(eq=False)
-class SharedNormals(ByDraw):
+class SharedNormals(NamedTuple):
     """One line's independent normals, which a link has related to other lines': (cells, n) and (all periods, n)."""
 
     by_cell: np.ndarray
@@ -69,11 +66,8 @@ class CustomCopula(Copula):
             structure, shape = self._structures[number], (len(self._cells), len(np.arange(n)[draws]))
             normals = np.array(structure.draw(self._cells, shape[1], rng), dtype=float)
             if normals.shape != shape or not np.isfinite(normals).all():
-                raise InputError(
-                    f"The draw method of {structure!r} gave an array of shape {normals.shape}.",
-                    remedy=f"Return finite standard normals as (cells, n), which here is {shape}.",
-                    argument="correlation",
-                )
+                cause = f"The draw method of {structure!r} gave an array of shape {normals.shape}."
+                raise InputError(cause, remedy=f"Return finite standard normals as (cells, n), here {shape}.")
             return normals
 
         return by_candidate(candidate, work)
@@ -85,15 +79,13 @@ def overrides_draw(structure: Structure) -> bool:
 
 def copula_of(cells: Cells, structures: Sequence[Structure]) -> Copula:
     """The copula of structures of one kind, which may differ in their parameters."""
+    if overrides_draw(structures[0]):
+        return CustomCopula(cells, structures)
     for structure in structures:
-        parts = structure.inner.parts if isinstance(structure, IndependentTail) else structure.parts
-        if not overrides_draw(structure) and any(map(overrides_draw, parts)):
-            raise InputError(
-                f"{structure!r} is drawn from its matrix, which would ignore a draw method that you wrote.",
-                remedy="Use that structure alone, or leave its draw method out.",
-                argument="correlation",
-            )
-    return (CustomCopula if overrides_draw(structures[0]) else Copula)(cells, structures)
+        if any(map(overrides_draw, structure.parts)):
+            cause = f"{structure!r} is drawn from its matrix, which would ignore a draw method that you wrote."
+            raise InputError(cause, remedy="Use that structure alone, or leave the method out.", argument="correlation")
+    return Copula(cells, structures)
 
 
 def t_scales(levels: np.ndarray, df: float) -> np.ndarray:
