@@ -28,7 +28,7 @@ def collapsed(divisors: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     low = divisors < np.where(fitted > 0, least, -np.inf)
     if (fitted < 0).any():
         low |= divisors > np.where(fitted < 0, least, np.inf)
-    return low.any(axis=0)
+    return np.logical_or.reduce(low)
 
 
 def _brief(value: Any) -> str:

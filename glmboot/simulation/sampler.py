@@ -175,5 +175,5 @@ class Sampler:
                     past = self._pseudo_past(parameters, pairs, mirrored)
                     means, degenerate = self._forecast(parameters, past, estimator_rng)
                 total += (means[:, ~degenerate] - self.point).sum(axis=1, keepdims=True)
-                count += np.count_nonzero(~degenerate)
+                count += int((~degenerate).sum())
         return total / max(count, 1)
