@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from glmboot._core.checks import check_choice, check_flag
-from glmboot._core.notes import issue, listing
+from glmboot._core.notes import issue
 from glmboot._core.quiet import quietly
 from glmboot._core.seeds import describe_seed, seed_sequence
 from glmboot._core.threads import on_one_core, one_blas_thread
@@ -27,19 +26,16 @@ from glmboot.validation.cases import (
     Squares,
     Valuations,
     as_squares,
-    check_names,
     cut,
-    cut_alike,
     line_of,
     outcome_of,
     scored_cells,
     size_of,
 )
+from glmboot.validation.model_calls import Model, ModelInputs, call, named_models
 from glmboot.validation.running import ExecutorLike, run_all
 from glmboot.validation.scores import LEVELS, pinball_loss, randomised_percentile
 from glmboot.validation.screening import Rules, apply_rules, omission_table, rule_names
-
-Model: TypeAlias = Callable[..., ReserveDistribution]
 
 _ROUNDING = 1e-12
 
@@ -49,6 +45,7 @@ def backtest(
     model: Model | Mapping[Any, Model],
     *,
     incurred: Squares | None = None,
+    benchmark: Literal["line", "all"] | None = None,
     rng: Seed = None,
     valuation: Valuations = None,
     window: int | None = None,
@@ -74,6 +71,9 @@ def backtest(
     incurred : Triangle, or a list or dict of them, optional
         The incurred squares, under the same keys. A model with an argument named ``incurred`` gets its own, cut at
         the same valuation. The outcome is still that of ``squares``.
+    benchmark : {"line", "all"}, optional
+        Learn a ``Benchmark`` at each valuation from the squares of each line, or from all of them, as they were known
+        then. A model with an argument named ``benchmark`` gets its own.
     rng : int, SeedSequence or Generator, optional
         Each triangle's generator comes from this and from its key (or, without keys, its known amounts), so the
         results depend on neither the order nor the executor.
@@ -112,20 +112,18 @@ def backtest(
     >>> len(result.percentiles), len(result.failures)
     (3, 0)
     """
-    models, seed, rules = _named(model), seed_sequence(rng), rule_names("screen", screen)
+    models, seed, rules = named_models(model), seed_sequence(rng), rule_names("screen", screen)
     check_choice("horizon", horizon, HORIZONS)
     check_flag("progress", progress)
     found, keyed = as_squares(squares)
-    beside = _incurred_squares(incurred, found, models)
     cases, omissions = cut(found, keyed, valuation, holdout, window)
+    inputs = ModelInputs(models, cases, incurred, benchmark, window)
     with one_blas_thread():
-        cases, screened_out = apply_rules(cases, rules)
+        kept, screened_out = apply_rules(cases, rules)
     tasks = []
-    for case in cases:
+    for case in kept:
         try:
-            outcome = outcome_of(found[case.key], case.known, horizon)
-            extras = {"incurred": cut_alike(beside[case.key], case, window)} if beside else {}
-            tasks.append((case, outcome, extras))
+            tasks.append((case, outcome_of(found[case.key], case.known, horizon), inputs.of(case)))
         except InputError as error:
             omissions.append(Omission(case.key, case.valuation, "no_outcome", str(error)))
     omissions += screened_out
@@ -141,50 +139,6 @@ def backtest(
     return Backtest(table, omission_table(omissions), settings, issue(_notes(table, omissions, len(tasks))))
 
 
-def _named(model: Any) -> dict[Hashable, Model]:
-    name = getattr(model, "__name__", "<lambda>")
-    models = dict(model) if isinstance(model, Mapping) else {"model" if name == "<lambda>" else name: model}
-    if not models or not all(map(callable, models.values())):
-        raise InputError(
-            "model must be a function of (triangle, rng) that returns a ReserveDistribution, or a dict of them.",
-            remedy="Give one such as lambda triangle, rng: bootstrap(fit_glm(triangle), rng=rng).",
-            argument="model",
-        )
-    check_names("model", models)
-    return models
-
-
-def _parameters(model: Model) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(model).parameters
-    except (TypeError, ValueError):
-        return {}
-
-
-def _incurred_squares(
-    incurred: Squares | None, paid: Mapping[Hashable, Triangle], models: Mapping[Hashable, Model]
-) -> dict[Hashable, Triangle]:
-    if incurred is None:
-        return {}
-    squares, _ = as_squares(incurred)
-    if missing := [key for key in paid if key not in squares]:
-        cause = f"There is no incurred square for {listing(map(repr, missing))}."
-        raise InputError(cause, remedy="Give both under the same keys, or in the same order.", argument="incurred")
-    if not any("incurred" in _parameters(model) for model in models.values()):
-        remedy = "Write one as model(triangle, rng, incurred)."
-        raise InputError("No model takes the incurred triangle.", remedy=remedy, argument="incurred")
-    return squares
-
-
-def _call(model: Model, triangle: Triangle, rng: np.random.Generator, extras: Mapping[str, object]) -> object:
-    """The generator goes by name where it is not the second argument, as in ``calibrated_bootstrap``."""
-    taken = _parameters(model)
-    named = {name: value for name, value in extras.items() if name in taken}
-    if "rng" in taken and (taken["rng"].kind is inspect.Parameter.KEYWORD_ONLY or list(taken).index("rng") > 1):
-        return model(triangle, rng=rng, **named)
-    return model(triangle, rng, **named)
-
-
 def _score_case(
     models: Mapping[Hashable, Model],
     root: np.random.SeedSequence,
@@ -192,7 +146,7 @@ def _score_case(
     task: tuple[Case, float, Mapping[str, object]],
 ) -> list[dict[str, Any]]:
     """One row for each model. All get the same random numbers, which sharpens their comparison."""
-    case, outcome, extras = task
+    case, outcome, inputs = task
 
     def generator(purpose: int) -> np.random.Generator:
         key = (*root.spawn_key, *case.identity, purpose)
@@ -205,7 +159,7 @@ def _score_case(
         row["size"] = size
         try:
             with quietly(), one_blas_thread():
-                distribution = on_one_core(_call, model, case.known, generator(1), extras)
+                distribution = on_one_core(call, model, case, generator(1), inputs)
             draws = np.sort(_scored_draws(distribution, case.known, horizon))
         except Exception as error:  # The model is the user's code, and any failure of it is a result.
             rows.append({**row, "outcome": outcome, "warnings": "", "failure": f"{type(error).__name__}: {error}"})
@@ -258,8 +212,9 @@ def _notes(table: pd.DataFrame, omissions: list[Omission], n_tested: int) -> lis
         notes.append(
             DataWarning(
                 f"Left out {len(omissions)} of {len(omissions) + n_tested} triangles "
-                f"({', '.join(f'{rule} {count}' for rule, count in counts.items())}). The result's left_out gives "
-                "each reason, and screen= sets the rules."
+                f"({', '.join(f'{rule} {count}' for rule, count in counts.items())}).",
+                remedy="The result's left_out gives each reason, and screen= sets the rules.",
+                argument="screen",
             )
         )
     for name, failed in table[table["failure"] != ""].groupby("model", sort=False):

@@ -1,5 +1,6 @@
 import argparse
 import json
+from functools import partial
 
 import pytest
 
@@ -49,3 +50,14 @@ def test_text_and_plot(tmp_path):
 def test_bad_values_are_refused_before_the_run(flag, value, name):
     with pytest.raises(InputError, match=name):
         run(flag, value)
+
+
+def test_several_dates_agree_with_the_library_on_any_number_of_processes():
+    words = "--valuation", "1997", "2001", "--benchmark", "--json"
+    document = json.loads(run(*words, "--workers", "2"))
+    squares = gb.datasets.schedule_p("medical_malpractice", last_origin=2001)
+    model = partial(gb.calibrated_bootstrap, n_sims=200)
+    expected = gb.backtest(squares, model, valuation=[1997, 2001], window=10, benchmark="line", rng=1)
+    found = [row["quantile_score"] for row in document["scores_by_valuation"] if row["model"] == "with a benchmark"]
+    assert found == pytest.approx(expected.summary("valuation")["quantile_score"].tolist())
+    assert "size 5: outcomes in each decile" in run("--by", "size")

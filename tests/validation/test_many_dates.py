@@ -3,6 +3,7 @@
 import sys
 import types
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -135,3 +136,27 @@ def test_a_model_that_spawned_workers_cannot_import_gets_a_remedy(paid, monkeypa
     monkeypatch.setitem(sys.modules, notebook.__name__, notebook)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool, pytest.raises(InputError, match="top of a module"):
         gb.backtest(paid, notebook.model, valuation=1997, window=10, executor=pool)
+
+
+def test_a_benchmark_knows_nothing_later_than_the_valuation(paid):
+    def model(triangle, rng, benchmark):
+        return gb.calibrated_bootstrap(triangle, 100, benchmark=benchmark, rng=rng)
+
+    def means(squares):
+        return gb.backtest(squares, model, valuation=1999, window=10, benchmark="line", rng=1).to_frame()["mean"]
+
+    def with_another_future(square):
+        later = square.calendar_periods > 1999 - 1988
+        return square.with_values(square.incremental_values * np.where(later, 3, 1), cumulative=False)
+
+    known = means(paid)
+    assert known.notna().all()
+    np.testing.assert_allclose(means({key: with_another_future(square) for key, square in paid.items()}), known)
+
+
+def test_a_benchmark_with_hindsight_is_a_failure(paid):
+    late = gb.Benchmark.from_triangles({key: each.at(1998) for key, each in paid.items()})
+    model = partial(gb.calibrated_bootstrap, n_sims=100, benchmark=late)
+    result = gb.backtest(paid, model, valuation=[1997, 1998], window=10, benchmark="line", rng=1)
+    assert set(result.failures["valuation"]) == {"1997"} and result.summary("valuation")["scored"].iloc[0] == 0
+    assert result.failures["failure"].str.contains("learned at 1998").all()
