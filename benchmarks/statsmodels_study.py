@@ -1,14 +1,18 @@
-"""The fits beside statsmodels: python benchmarks/statsmodels_study.py [share] [speed] [estimates].
+"""The fits beside statsmodels: python benchmarks/statsmodels_study.py [share] [speed] [release] [estimates].
 
 "share" counts the clean Schedule P triangles that statsmodels solves, and measures how far the two solvers' reserves
-differ. "speed" times a 10x10 fit against a plain statsmodels call. "estimates" sets the estimates of rho side by side.
+differ. "speed" times a 10x10 fit against a plain statsmodels call. "release" times glmboot's own solver against
+the last release, which it takes from git. "estimates" sets the estimates of rho side by side.
 """
 
 from __future__ import annotations
 
+import subprocess
 import sys
+import tempfile
 from collections import Counter
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,6 +22,14 @@ from solver_speed import seconds
 import glmboot as gb
 
 STRUCTURES = ("exchangeable", "ar1", "ar1_across_origins", "unstructured", "toeplitz2", "calendar", "calendar_decay")
+RELEASE = "67c4a26"
+TIMING = """
+import inspect, time, timeit, glmboot as gb
+triangle = gb.datasets.load("taylor_ashe")
+own = {"solver": "glmboot"} if "solver" in inspect.signature(gb.fit_glm).parameters else {}
+for fit, *given in ((gb.fit_glm,), (gb.fit_gee, gb.AR1(0.3)), (gb.fit_gee, "ar1"), (gb.fit_gee, "calendar")):
+    print(min(timeit.repeat(lambda: fit(triangle, *given, **own), timer=time.process_time, number=5, repeat=12)) / 5)
+"""
 
 
 def share() -> pd.DataFrame:
@@ -55,6 +67,20 @@ def speed() -> pd.DataFrame:
     return pd.DataFrame({"ms": 1000 * times, "times the plain call": times / times.iloc[0]}).round(2)
 
 
+def release() -> pd.DataFrame:
+    def milliseconds(folder: Path | str) -> np.ndarray:
+        printed = subprocess.run([sys.executable, "-c", TIMING], cwd=folder, capture_output=True, check=True).stdout
+        return 1000 * np.array(printed.split(), dtype=float)
+
+    root = Path(__file__).parents[1]
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.run(["git", "archive", RELEASE, "glmboot"], cwd=root, capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", old], input=archive.stdout, check=True)
+        times = np.min([[milliseconds(old), milliseconds(root)] for _ in range(3)], axis=0)
+    table = pd.DataFrame(times.T, ["GLM", "AR1(0.3)", "ar1", "calendar"], [f"ms at {RELEASE}", "ms now"])
+    return table.assign(ratio=times[1] / times[0]).round(2)
+
+
 def estimates() -> pd.DataFrame:
     rows = {}
     for name, power in (("taylor_ashe", 1), ("abc", 1), ("taylor_ashe", 2)):
@@ -67,5 +93,6 @@ def estimates() -> pd.DataFrame:
 
 if __name__ == "__main__":
     with gb.errors.quietly():
-        for part in sys.argv[1:] or ("share", "speed", "estimates"):
-            print({"share": share, "speed": speed, "estimates": estimates}[part]().to_string())
+        parts = {"share": share, "speed": speed, "release": release, "estimates": estimates}
+        for part in sys.argv[1:] or parts:
+            print(parts[part]().to_string())

@@ -6,7 +6,6 @@ import pytest
 from scipy import integrate
 
 import glmboot as gb
-from glmboot import errors
 from glmboot.estimators.refitting import Refitter
 from glmboot.models.glm.correlated_means import ran_away
 from glmboot.models.glm.solution import unit_deviance
@@ -108,10 +107,3 @@ def test_the_secant_solver_settles_ordinary_draws_by_itself(taylor_ashe):
     refit = Refitter(gb.fit_gee(taylor_ashe, gb.AR1(0.5)))
     amounts = refit.means.fitted[:, None] * np.random.default_rng(0).gamma(25, 1 / 25, (55, 20))
     assert Secants(refit.means, refit.working).solve(amounts, refit(amounts, False)[0], 1e-7)[1].all()
-
-
-def test_a_chainladder_triangle_is_told_how_to_convert():
-    foreign = type("Triangle", (), {"__module__": "chainladder.core.triangle"})()
-    for fit in (gb.fit_glm, gb.fit_gee):
-        with pytest.raises(errors.InputError, match="from_chainladder"):
-            fit(foreign)

@@ -38,7 +38,7 @@ class Autoregressive(rules.Autoregressive):
     """Statsmodels' own, mended: its default distance cannot be pickled, and its solver fails on a rho of integer 0."""
 
     def __init__(self, given: rules.Autoregressive) -> None:
-        vars(self).update(vars(given))
+        self.__dict__.update(vars(given))
         if given.dist_func.__module__ == rules.__name__:
             self.dist_func = _distance
 

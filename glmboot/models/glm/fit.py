@@ -321,11 +321,10 @@ class Fit(Reserves):
         facts |= {name.replace("_", " "): value for name, value in others}
         if self.working_strength < 1:
             facts["working strength"] = self.working_strength
-        if estimate is not None and estimate.likelihood is not None:
-            name = next(iter(estimate.likelihood.bounds))
+        if estimate is not None and estimate.has_interval:
+            name = estimate.family.free_parameters[0]
             low, high = estimate.interval_of(name)
-            if not np.isnan(low):
-                facts[f"{100 * estimate.level:g}% interval of {name.replace('_', ' ')}"] = f"{low:.3f} to {high:.3f}"
+            facts[f"{100 * estimate.level:g}% interval of {name.replace('_', ' ')}"] = f"{low:.3f} to {high:.3f}"
         return facts
 
 

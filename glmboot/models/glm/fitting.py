@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Literal, NoReturn, Protocol, TypeAlias
+from typing import Any, Literal, NoReturn, Protocol, TypeAlias, get_args
 
 from glmboot._core.checks import check_choice
 from glmboot._core.notes import issue
@@ -21,7 +21,7 @@ from glmboot.models.means.independent import solve_means
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.models.means.specification import DEFAULT_FORMULA, CellLabels, Covariates, PhiGroups, Specification
 from glmboot.models.rho.estimate import RhoEstimate
-from glmboot.models.rho.estimation import estimate_from
+from glmboot.models.rho.estimation import RhoMethod, estimate_from
 from glmboot.models.rho.priors import PriorLike
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import check_triangle
@@ -117,7 +117,7 @@ def fit_gee(
     triangle: Triangle,
     structure: CorrelationLike | CovStructLike = "calendar",
     *,
-    method: Literal["reml", "moment", "pairwise"] = "reml",
+    method: RhoMethod = "reml",
     prior: PriorLike = None,
     formula: str = DEFAULT_FORMULA,
     power: float = 1.0,
@@ -175,7 +175,7 @@ def fit_gee(
     >>> round(gb.fit_gee(gb.datasets.load("taylor_ashe"), gb.AR1(-0.3771355)).total_reserve)
     18366906
     """
-    check_choice("method", method, ("reml", "moment", "pairwise"))
+    check_choice("method", method, get_args(RhoMethod))
     Specification.check_options(unknown)
     specification = Specification(formula, power, offset, exclude, exclude_diagonals, phi_groups, covariates, weights)
     if not is_cov_struct(structure):

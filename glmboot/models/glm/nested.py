@@ -22,6 +22,8 @@ from glmboot.models.glm.score_test import score, simulated_p_value
 from glmboot.models.glm.solution import Solution
 from glmboot.models.means.design import build_design, independent_columns
 from glmboot.models.means.means import Means
+from glmboot.models.rho.estimate import RhoEstimate
+from glmboot.models.rho.groups import RhoEstimates, difference_test
 from glmboot.models.rho.profile import Profile
 from glmboot.models.rho.significance import ASYMPTOTIC_DF, nested_test
 
@@ -64,7 +66,7 @@ class NestedTest(Displayed, Exported):
         return Summary(self.test, {}, {"": self.to_frame()})
 
 
-def anova(smaller: Fit, larger: Fit, *, rng: Seed = 0) -> NestedTest:
+def anova(smaller: Fit | RhoEstimate, larger: Fit | RhoEstimates, *, rng: Seed = 0) -> NestedTest:
     r"""Test a fit against a larger one, which has more terms in its means or more parameters in its correlation.
 
     Nested means of independent cells get the F test of their quasi-deviances :math:`D`, where the larger fit has
@@ -78,10 +80,14 @@ def anova(smaller: Fit, larger: Fit, *, rng: Seed = 0) -> NestedTest:
     for it. Nested structures on the same means get the restricted likelihood-ratio test, also with a simulated
     p-value, because a correlation of zero can lie on a boundary.
 
+    A pooled estimate of rho, and the estimates by group of the same triangles, test whether rho differs between the
+    groups.
+
     Parameters
     ----------
-    smaller, larger : Fit
+    smaller, larger : Fit, or results of estimate_rho
         Fits of the same cells, with the same power and phi groups, that differ in their means or in their structure.
+        Or a pooled estimate, and one made with ``by``.
     rng : int, SeedSequence or Generator
         Seeds a simulated p-value, which comes from 999 draws.
 
@@ -109,9 +115,13 @@ def anova(smaller: Fit, larger: Fit, *, rng: Seed = 0) -> NestedTest:
     >>> gb.anova(gb.fit_glm(triangle), gb.fit_gee(triangle, "ar1")).p_value > 0.05
     True
     """
+    generator = np.random.default_rng(seed_sequence(rng))
+    if isinstance(smaller, (RhoEstimate, RhoEstimates)) or isinstance(larger, (RhoEstimate, RhoEstimates)):
+        statistic, df, p_value, df_resid, pooled, by_group = difference_test(smaller, larger, generator)
+        test = "Score test of equal correlation in the groups, by company"
+        return NestedTest(statistic, df, p_value, df_resid, test, pooled, by_group)
     _check_comparable(smaller, larger)
     require_phi(larger.solution)
-    generator = np.random.default_rng(seed_sequence(rng))
     with one_blas_thread():
         extra, same_family = _extra_columns(smaller, larger), _family(smaller) == _family(larger)
         if not extra.shape[1]:
@@ -181,7 +191,8 @@ def _check_comparable(smaller: Fit, larger: Fit) -> None:
     if smaller.power != larger.power:
         cause = f"The fits have the variance powers {smaller.power:g} and {larger.power:g}, so they are not nested."
         raise InputError(cause, remedy="Give both the same power; estimate_power helps to choose it.")
-    if not np.array_equal(*(means.weights_of(Cells.of(means.triangle, means.known.used)) for means in (first, second))):
+    cells = Cells.of(first.triangle, first.known.used)
+    if not np.array_equal(first.weights_of(cells), second.weights_of(cells)):
         raise InputError("The fits have different weights, so they are not nested.", remedy="Give both the same.")
     groups = [means.specification.phi_group_of_column(means.triangle) for means in (first, second)]
     if not np.array_equal(*(np.equal.outer(each, each) for each in groups)):

@@ -180,6 +180,6 @@ def result_of(solution: Solution, kind: str, phi: float, found: Any = None) -> G
             QuasiGEEResults(model, params, covariance, phi, "naive", attr_kwds=given),
             QuasiGEEResultsWrapper,
         )
-    vars(result).update({name: getattr(found, name) for name in _KEPT[kind]}, solution=solution)
+    result.__dict__.update({name: getattr(found, name) for name in _KEPT[kind]}, solution=solution)
     result.use_t = True
     return wrapper(result)

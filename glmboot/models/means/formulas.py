@@ -182,7 +182,7 @@ class Namespace:
         origin, development = self._periods["origin"], self._periods["development"]
         axes = origin.labels, development.labels
         if isinstance(value, pd.Series) and value.index.name in PERIODS:
-            aligned = self.lookup(value, value.index)
+            aligned: Any = self.lookup(value, value.index)
         elif _is_by_cell(value, name, self._formula, axes):
             square = on_square(value, axes, f"The covariate {name}", "covariates")
             aligned = self._numbers(pd.Series(square[origin.position, development.position]).infer_objects().to_numpy())
