@@ -10,6 +10,7 @@ from glmboot.estimators.refitting import Refitter
 from glmboot.models.glm.correlated_means import ran_away
 from glmboot.models.glm.solution import unit_deviance
 from glmboot.models.means import equations
+from glmboot.models.means.equations import _Attempt
 from glmboot.models.means.sweeps import Secants
 
 
@@ -99,7 +100,7 @@ def test_newtons_method_needs_only_a_few_steps(taylor_ashe, power, gap, monkeypa
     weights = np.random.default_rng(0).uniform(0.5, 2, (10, 10))
     fit = gb.fit_gee(taylor_ashe.with_values(values, cumulative=True), gb.AR1(0.5), power=power, weights=weights)
     means, start = fit.solution.means, fit.solution.space.means.square.ravel()
-    monkeypatch.setattr(equations, "_CORRELATED", (equations._Attempt(newton=True, iterations=5),))
+    monkeypatch.setattr(equations, "_CORRELATED", (_Attempt(newton=True, iterations=5),))
     assert means.equations.solve(means.targets[:, None], start, means.operator(fit.structure))[1].all()
 
 
