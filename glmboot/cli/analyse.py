@@ -13,11 +13,12 @@ from glmboot._core.checks import check_count
 from glmboot._core.notes import distinct, listing
 from glmboot.cli.flags import flag, with_flags
 from glmboot.correlation import STRUCTURES
-from glmboot.display.summary import Summary
 from glmboot.errors import InputError
-from glmboot.reporting.analysis import REMEDIES_IN_PYTHON, Analysis
+from glmboot.reporting.analysis import Analysis
 from glmboot.reporting.documents.reported import check_target
 from glmboot.reporting.settings.inputs import paired
+from glmboot.reporting.settings.keys import BENCHMARKS
+from glmboot.simulation.calibrated import Benchmark
 from glmboot.simulation.comparing.table import DEFAULT_STRUCTURES
 from glmboot.triangles.timeline import GRAINS
 
@@ -39,6 +40,8 @@ _READING = {
     "date_format": "the layout of dates, such as %%d/%%m/%%Y",
     "origin_grain": "year, half, quarter or month",
     "development_grain": "year, half, quarter or month",
+    "first_origin": "leave out the rows before this origin",
+    "loss_ratios": "true, false or percent: whether the cells are ratios to the premium",
     "first_lag": "0 or 1: the lag of an origin's own period",
     "latest_fraction": "the part of a period that the latest diagonal covers",
 }
@@ -56,6 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--incurred", metavar="FILE", help="the incurred triangle, which is read as the paid one is")
     for name in _OF_INCURRED:
         parser.add_argument(f"--incurred-{name}", metavar=name.upper(), help=f"its --{name}, where that differs")
+    purpose = f"peers for a thin or young book to lean on: a saved Benchmark, or one of {', '.join(BENCHMARKS)}"
+    parser.add_argument("--benchmark", metavar="NAME_OR_FILE", help=purpose)
+    parser.add_argument("--calibration", choices=["1997", "2002"], help="1997 gives the earlier calibrated range")
     parser.add_argument("--unit", help="the unit of the amounts, for the report, such as 'USD thousands'")
     parser.add_argument("--at", help="cut the triangle back to this valuation")
     parser.add_argument("--to-grain", choices=list(GRAINS), help="sum to these coarser periods")
@@ -99,21 +105,29 @@ def _read(arguments: argparse.Namespace) -> gb.Triangle:
     source = arguments.source
     names = (*_READING, *_SWITCHES)
     options: dict[str, Any] = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    if "valuation" in options:
-        options["valuation"] = _label(options["valuation"])
+    for name in options.keys() & {"valuation", "first_origin"}:
+        options[name] = _label(options[name])
+    if "loss_ratios" in options:
+        options["loss_ratios"] = {"true": True, "false": False}.get(given := options["loss_ratios"].lower(), given)
     if arguments.no_exposure:
         options["exposure"] = False
     if source in gb.datasets.SOURCES and not os.path.isfile(source):
         if options or arguments.keys or arguments.pick or arguments.cumulative is False:
-            raise InputError(f"{source} is a bundled, cumulative triangle. Leave out the options for reading a file.")
+            raise InputError(
+                f"{source} is a bundled, cumulative triangle.", remedy="Leave out the options for reading a file."
+            )
         return gb.datasets.load(source)
     if not os.path.exists(source):
-        raise InputError(f"There is no file {source!r}. Give a path, or one of {', '.join(gb.datasets.SOURCES)}.")
+        raise InputError(
+            f"There is no file {source!r}.", remedy=f"Give a path, or one of {', '.join(gb.datasets.SOURCES)}."
+        )
     if arguments.cumulative is None:
-        raise InputError("Say what the file holds: --cumulative for running totals, or --incremental.")
+        raise InputError(
+            "It is not known what the file holds.", remedy="Give --cumulative for running totals, or --incremental."
+        )
     if not arguments.keys and not arguments.pick:
         return gb.read_triangle(source, cumulative=arguments.cumulative, **options)
-    panel = gb.read_triangles(source, cumulative=arguments.cumulative, keys=arguments.keys, **options)
+    panel = gb.read_triangles(source, cumulative=arguments.cumulative, keys=arguments.keys, keep_totals=True, **options)
     by_text = {" ".join(map(str, key if isinstance(key, tuple) else [key])): each for key, each in panel.items()}
     if (picked := " ".join(arguments.pick or ())) not in by_text:
         choices = listing(map(repr, by_text))
@@ -123,11 +137,23 @@ def _read(arguments: argparse.Namespace) -> gb.Triangle:
 
 def _command(arguments: argparse.Namespace) -> str:
     """The command that repeats this analysis from the folder in which it was run."""
-    words = ["glmboot", "analyse", "./" * arguments.source.startswith("-") + arguments.source]
+    words = ["glmboot", "analyse", f"./{arguments.source}" if arguments.source.startswith("-") else arguments.source]
     words += [] if arguments.cumulative is None else ["--cumulative" if arguments.cumulative else "--incremental"]
     incurred = ["incurred", *(f"incurred_{name}" for name in _OF_INCURRED)]
-    words += ["--no-exposure"] * arguments.no_exposure
-    for name in (*_SWITCHES, *_READING, *incurred, "unit", "at", "to_grain", *_LISTS, "n_sims", "seed"):
+    words += ["--no-exposure"] if arguments.no_exposure else []
+    for name in (
+        *_SWITCHES,
+        *_READING,
+        *incurred,
+        "benchmark",
+        "calibration",
+        "unit",
+        "at",
+        "to_grain",
+        *_LISTS,
+        "n_sims",
+        "seed",
+    ):
         if (value := getattr(arguments, name)) is None:
             continue
         if isinstance(value, bool):
@@ -159,6 +185,18 @@ def _incurred(arguments: argparse.Namespace, notes: list[gb.GlmbootWarning]) -> 
         raise InputError(f"For the incurred triangle: {error.cause}", remedy=error.remedy) from error
 
 
+def _calibration(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = {name: given for name in ("benchmark", "calibration") if (given := getattr(arguments, name))}
+    if (name := arguments.benchmark) and arguments.calibration == "1997":
+        raise InputError("The calibration of 1997 had no benchmark.", remedy="Leave out one of the two flags.")
+    if name and name not in BENCHMARKS:
+        if not os.path.isfile(name):
+            remedy = f"Give the path of a saved Benchmark, or one of {', '.join(BENCHMARKS)}."
+            raise InputError(f"There is no benchmark {name!r}.", remedy=remedy)
+        options["benchmark"] = gb.load(name, Benchmark)
+    return options
+
+
 def run(arguments: argparse.Namespace) -> str:
     check_count("n_sims", arguments.n_sims, 2)
     check_count("seed", arguments.seed, 0)
@@ -167,9 +205,10 @@ def run(arguments: argparse.Namespace) -> str:
     read_with: list[gb.GlmbootWarning] = []
     inputs = paired(_prepared(arguments, read_with), _incurred(arguments, read_with))
     structures = [each for name in arguments.structures for each in (DEFAULT_STRUCTURES if name == "all" else [name])]
-    name = os.path.basename(arguments.source)
+    name, calibration = os.path.basename(arguments.source), _calibration(arguments)
+    settings = {"command": _command(arguments), "n_sims": arguments.n_sims, "seed": arguments.seed}
     try:
-        analysis = Analysis.of(name, inputs, structures, arguments.n_sims, arguments.seed, _command(arguments))
+        analysis = Analysis.of(name, inputs, structures, settings, **calibration)
     except gb.GlmbootError as error:
         if not read_with:
             raise
@@ -184,7 +223,4 @@ def run(arguments: argparse.Namespace) -> str:
         analysis.to_html(arguments.html)
     if arguments.json:
         return analysis.to_json()
-    sections = list(analysis.sections().values())
-    if notes:
-        sections.append(Summary("Warnings", remarks=[REMEDIES_IN_PYTHON], warnings=analysis.warnings))
-    return "\n\n".join([*(section.text() for section in sections), *[f"Wrote {arguments.html}"] * bool(arguments.html)])
+    return f"{analysis!r}\n\nWrote {arguments.html}" if arguments.html else repr(analysis)

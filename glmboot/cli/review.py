@@ -11,7 +11,7 @@ from glmboot._core.notes import listing
 from glmboot.cli.flags import IncompleteError
 from glmboot.errors import InputError
 from glmboot.reporting.documents.reported import Reported, check_target
-from glmboot.reporting.settings.file import Settings, read_toml
+from glmboot.reporting.settings.file import ReviewSettings, read_toml
 from glmboot.reporting.settings.schema import without_notes
 
 
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> str:
     if arguments.save:
         written_settings, place = read_toml(arguments.settings)
         named = without_notes(written_settings, place)[0].get("previous")
-        last = str(Settings({}, place).path(named)) if isinstance(named, str) else None
+        last = str(ReviewSettings({}, place).path(named)) if isinstance(named, str) else None
         _check_saving(arguments.save, arguments.previous or last)
     review = gb.review(arguments.settings, previous=arguments.previous, workers=arguments.workers)
     if arguments.html:

@@ -21,16 +21,16 @@ INDEPENDENT, PRIOR = "independent", "schedule_p prior"
 
 
 class Alternatives(NamedTuple):
-    """``notes`` holds each range's warnings beyond the GLM's."""
+    """``notes`` holds each range's warnings beyond the GLM's. A triangle that leans on a benchmark may have no GLM."""
 
-    glm: Fit
-    comparison: AnnotatedFrame
+    glm: Fit | None
+    comparison: AnnotatedFrame | None
     ranges: dict[str, ReserveDistribution]
     notes: dict[str, Sequence[GlmbootWarning]]
 
     @classmethod
     def of(cls, triangle: Triangle, structures: Sequence[Any], n_sims: int, seed: int, **model: Any) -> Alternatives:
-        glm = fit_glm(triangle, **model)
+        glm = fit_glm(triangle, solver="glmboot", **model)
         fits = fit_structures(triangle, list(dict.fromkeys(["independence", *structures])), **model)
 
         def draws(fit: Fit | FitError) -> ReserveDistribution:
@@ -39,7 +39,7 @@ class Alternatives(NamedTuple):
             return bootstrap(fit, n_sims, rng=seed)
 
         def with_prior() -> ReserveDistribution:
-            fit = fit_gee(triangle, "calendar_decay", prior="schedule_p", **model)
+            fit = fit_gee(triangle, "calendar_decay", prior="schedule_p", solver="glmboot", **model)
             return bootstrap(fit, n_sims, rng=seed, uncertainty="both")
 
         found, independent = cls(glm, tabulate(fits), {}, {}), draws(glm)
@@ -55,15 +55,18 @@ class Alternatives(NamedTuple):
         """Keep a model's range, or the reason that there is none."""
         try:
             self.ranges[name] = model()
-            self.notes[name] = [
-                note for note in self.ranges[name].warnings if str(note) not in map(str, self.glm.warnings)
-            ]
+            known = set(map(str, self._of_glm))
+            self.notes[name] = [note for note in self.ranges[name].warnings if str(note) not in known]
         except GlmbootError as error:
-            self.notes[name] = [UnestimatedWarning(f"There is no range. {error}")]
+            self.notes[name] = [UnestimatedWarning(f"There is no range. {error.cause}", remedy=error.remedy)]
+
+    @property
+    def _of_glm(self) -> tuple[GlmbootWarning, ...]:
+        return () if self.glm is None else self.glm.warnings
 
     @property
     def warnings(self) -> tuple[GlmbootWarning, ...]:
-        return (*self.glm.warnings, *merged(self.notes))
+        return (*self._of_glm, *merged(self.notes))
 
     def intervals(self, level: float) -> pd.DataFrame:
         rows = {name: [each.mean, each.sd, *each.interval(level)] for name, each in self.ranges.items()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import calendar
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
@@ -21,12 +21,12 @@ from glmboot.results.one_year import OneYear
 from glmboot.triangles import Triangle
 from glmboot.triangles.triangle import parts_of
 
-TOTAL = "total"
+TOTAL, MORE_INFLATION, _ROUNDING = "total", 0.01, 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings(EqualByFields):
-    """The fields of a `Review`, which documents them."""
+    """The fields of a `Review`, which documents them. ``remarks`` holds what goes under a table, by its name."""
 
     source: str
     settings: dict[str, Any]
@@ -51,6 +51,10 @@ class Findings(EqualByFields):
     actual_vs_expected_incurred: pd.DataFrame | None = None
     one_year: OneYear | None = None
     capital: pd.DataFrame | None = None
+    method: str = ""
+    judgement: pd.DataFrame | None = None
+    inflation_cost: float | None = None
+    remarks: dict[str, str] = field(default_factory=dict)
 
     @property
     def valuation(self) -> str:
@@ -102,15 +106,22 @@ def with_total(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_loss_ratio(table: pd.DataFrame) -> pd.DataFrame:
+    """Premium is for whole origins, so the ratio counts the accidents that are still to come."""
     if "premium" not in table:
         return table
-    return table.assign(loss_ratio=table["ultimate"] / table["premium"].where(table["premium"] > 0))
+    return table.assign(
+        loss_ratio=(table["ultimate"] + table.get("unearned", 0)) / table["premium"].where(table["premium"] > 0)
+    )
 
 
-def origin_table(inputs: Inputs, reserve: pd.Series) -> pd.DataFrame:
+def origin_table(inputs: Inputs, reserve: pd.Series, unearned: np.ndarray | None = None) -> pd.DataFrame:
     paid, case = inputs.paid.latest, inputs.case_reserves
     columns = {"premium": inputs.paid.exposure, "paid": paid, "case_reserve": case}
-    columns |= {"ibnr": None if case is None else reserve - case, "reserve": reserve, "ultimate": paid + reserve}
+    if case is not None:
+        columns["ibnr"] = (reserve - case).mask((reserve - case).abs() <= _ROUNDING * case.abs(), 0.0)
+    columns |= {"reserve": reserve, "ultimate": paid + reserve}
+    if unearned is not None and unearned.any():
+        columns["unearned"] = pd.Series(unearned)
     known = {name: column.to_numpy() for name, column in columns.items() if column is not None}
     return with_loss_ratio(with_total(pd.DataFrame(known, inputs.paid.origins)))
 

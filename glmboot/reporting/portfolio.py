@@ -18,7 +18,7 @@ from glmboot.reporting.company.total import LineResult, Total, last_review, note
 from glmboot.reporting.documents.document import Document, Table
 from glmboot.reporting.documents.reported import Reported
 from glmboot.reporting.line_review import Review, reviewed
-from glmboot.reporting.settings.file import Settings
+from glmboot.reporting.settings.file import ReviewSettings
 from glmboot.reporting.settings.inputs import Inputs, name_of, read_many
 from glmboot.results import ReserveDistribution
 from glmboot.results.storage import storable
@@ -37,7 +37,7 @@ class _Row(NamedTuple):
 class _LastTime(NamedTuple):
     """A portfolio keeps each triangle's data and reserve, from which its review is made again."""
 
-    settings: Settings
+    settings: ReviewSettings
     inputs: Inputs
     reserve: float
 
@@ -87,14 +87,17 @@ class PortfolioReview(Total, Reported):
         """
         if (name := name_of(key)) not in self._books:
             raise InputError(f"No triangle {name!r} was read.", remedy=f"Use one of {listing(map(repr, self._books))}.")
-        settings = Settings.kept(self.settings | {"title": f"{self.settings['title']}: {name}"}, self.source)
+        settings = ReviewSettings.kept(self.settings | {"title": f"{self.settings['title']}: {name}"}, self.source)
         result = reviewed(settings, self._books[name])
         issue(result.warnings)
         return result
 
     def starting_points(self) -> dict[str, _LastTime]:
         """:meta private:"""
-        settings, reserves = Settings.kept(self.settings, self.source), self.by_triangle["reserve"].iloc[:-1].dropna()
+        settings, reserves = (
+            ReviewSettings.kept(self.settings, self.source),
+            self.by_triangle["reserve"].iloc[:-1].dropna(),
+        )
         return {name: _LastTime(settings, self._books[name], reserves[name]) for name in reserves.index}
 
     def _document(self) -> Document:
@@ -110,7 +113,7 @@ class PortfolioReview(Total, Reported):
         return document_of(self, "Triangle", subject, caveats, more=more)
 
 
-def _row(settings: Settings, task: tuple[Inputs | GlmbootError, _LastTime | None]) -> _Row:
+def _row(settings: ReviewSettings, task: tuple[Inputs | GlmbootError, _LastTime | None]) -> _Row:
     inputs, before = task
     try:
         if isinstance(inputs, GlmbootError):
@@ -121,7 +124,7 @@ def _row(settings: Settings, task: tuple[Inputs | GlmbootError, _LastTime | None
         return _Row(None, [], f"{type(error).__name__}: {error}")
 
 
-def _reviewed_row(settings: Settings, inputs: Inputs, before: _LastTime | None) -> _Row:
+def _reviewed_row(settings: ReviewSettings, inputs: Inputs, before: _LastTime | None) -> _Row:
     last = None if before is None else reviewed(before.settings, before.inputs, alternatives=False)
     review = reviewed(settings, inputs, last, alternatives=False)
     notes = list(review.warnings)
@@ -133,9 +136,10 @@ def _reviewed_row(settings: Settings, inputs: Inputs, before: _LastTime | None) 
 
 
 def reviewed_each(
-    settings: Settings, previous: object, executor: ExecutorLike | None, workers: int | None, progress: bool
+    settings: ReviewSettings, previous: object, executor: ExecutorLike | None, workers: int | None, progress: bool
 ) -> PortfolioReview:
-    last, books = last_review(settings, previous, PortfolioReview), read_many(settings)
+    summed: list[GlmbootWarning] = []
+    last, books = last_review(settings, previous, PortfolioReview), read_many(settings, summed)
     if settings["n_sims"] <= len(books):
         cause = f"{settings['n_sims']:,} draws are too few to join {len(books):,} triangles."
         raise (settings.place / "n_sims").error(cause, "Give more draws than there are triangles.")
@@ -147,7 +151,7 @@ def reviewed_each(
         name, row = next(iter(rows.items()))
         raise InputError(f"No triangle has a result. The first, {name}: {row.failure}", remedy="Mend that first.")
     read = {name: inputs for name, inputs in books.items() if isinstance(inputs, Inputs)}
-    summed = [] if last is None else notes_on_changed_lines(results, before)
+    summed += [] if last is None else notes_on_changed_lines(results, before)
     if failed := [name for name in rows if name not in results]:
         cause = f"{len(failed)} of {len(rows)} triangles have no result, and are not in the total: {listing(failed)}."
         summed.append(UnestimatedWarning(cause, remedy="Each one's row gives its cause."))

@@ -9,7 +9,7 @@ from glmboot.reporting.company.review import CompanyReview, reviewed_company
 from glmboot.reporting.company.total import last_review
 from glmboot.reporting.line_review import Review, reviewed
 from glmboot.reporting.portfolio import PortfolioReview, reviewed_each
-from glmboot.reporting.settings.file import Settings, read_toml
+from glmboot.reporting.settings.file import ReviewSettings, read_toml
 from glmboot.reporting.settings.inputs import read_one
 from glmboot.validation.running import ExecutorLike
 
@@ -52,7 +52,7 @@ def review(
     document, place = read_toml(path)
     if "lines" in document:
         return reviewed_company(document, place, previous)
-    settings = Settings.checked(document, place)
+    settings = ReviewSettings.checked(document, place)
     if "portfolio" in settings:
         return reviewed_each(settings, previous, executor, workers, check_flag("progress", progress))
     last = last_review(settings, previous, Review)

@@ -63,6 +63,18 @@ def test_an_incurred_triangle_from_its_own_file_or_from_another_table(analyse, t
     assert analyse(*shlex.split(again["settings"]["command"])[2:], "--json") == again
 
 
+def test_a_young_book_gets_a_range_from_a_benchmark(analyse, tmp_path):
+    found = analyse(PAID, "--cumulative", "--at", 1990, "--benchmark", "commercial_auto", "--json")
+    paid = gb.read_triangle(PAID, cumulative=True)
+    paid_since = paid.latest[:3].sum() - paid.at(1990).latest.sum()
+    assert found["ranges"]["calibrated"]["5%"] < paid_since < found["ranges"]["calibrated"]["95%"]
+    assert analyse(*shlex.split(found["settings"]["command"])[2:], "--json") == found
+    gb.save(gb.Benchmark(factors=[2, 1.25], loss_ratio=0.5), saved := tmp_path / "peers.glmboot")
+    (new := tmp_path / "new.csv").write_text("origin,premium,1,2\n2023,1000,0,0\n2024,1000,0,\n")
+    printed = analyse(new, "--cumulative", "--benchmark", saved, "--html", tmp_path / "a.html")
+    assert "90% range runs from" in printed and "The triangle alone gives no range" in printed
+
+
 def test_long_files_workbooks_panels_and_earlier_valuations(analyse, tmp_path):
     rows = pd.read_csv(DATA / "workers_compensation_long.csv")
     pd.concat([rows.assign(state="NJ"), rows.assign(state="NY", paid=2 * rows["paid"])]).to_csv(
@@ -81,6 +93,7 @@ def test_long_files_workbooks_panels_and_earlier_valuations(analyse, tmp_path):
         ([PAID], "--cumulative"),
         (["tailor_ashe"], "taylor_ashe"),
         (["raa", "--incremental"], "bundled"),
+        (["raa", "--benchmark", "motor"], "private_auto"),
         (["raa", "--n-sims", "1"], "--n-sims 1 is not valid"),
         ([PAID, "--cumulative", "--decimal", ";"], "--decimal ';'"),
         (["raa", "--html", "no/such/folder/report.html"], "folder that exists"),

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import glmboot as gb
 from glmboot import errors
 from glmboot.cli import main
-from glmboot.reporting.settings.file import Settings
+from glmboot.reporting.settings.file import ReviewSettings
 
 CHAIN_LADDER = '[[methods]]\nmethod = "chain_ladder"\n'
 INCURRED = '[incurred]\nfile = "commercial_auto_incurred.csv"\ncumulative = true\n'
@@ -40,8 +40,8 @@ def test_methods_are_weighted_by_origin_and_the_range_centres_on_them(review_of,
     assert found.by_origin.loc[1997, "loss_ratio"] == pytest.approx((9076 + expected[-1]) / 42_412)
 
 
-def test_without_judgement_it_is_the_calibrated_range(review_of):
-    found = review_of()
+def test_without_judgement_and_under_the_earlier_calibration_it_is_the_calibrated_range(review_of):
+    found = review_of(top='calibration = "1997"')
     assert (found.distribution.total == gb.calibrated_bootstrap(found.paid, 500, rng=1).total).all()
     assert found.headline.startswith(f"The reserve at 31 December 1997 is {found.reserve:,.0f}")
 
@@ -106,6 +106,13 @@ def test_a_review_is_saved_whole_and_runs_the_same_twice(example, folder):
         (f"{CHAIN_LADDER}weight = 0.5", "add up to 0.5"),
         ('[premium]\nfile = "none.csv"', "line 6, premium: Cannot read"),
         ("tail = ", "not valid TOML"),
+        ("tail = 0.05", r"line 6, paid.tail: .* write 1.05"),
+        ('tail = 0.05\n[[methods]]\nmethod = "glm"', r"line 6, paid.tail: .* write 1.05"),
+        ("factors = { 1 = 0.001 }", r"line 6, paid.factors: The factor of 0.001"),
+        ('[premium]\nfile = "data\\triangle.csv"', r"line 7, premium.file: .* holds a tab.* single quotes"),
+        ("[inflation]\npast = [100, 103]", "'future' is missing"),
+        ("[inflation]\nfuture = 4", "For 4%, write 0.04"),
+        ("[inflation]\npast = { 1997 = 100 }\nfuture = 0", "line 7, inflation.past: .*1988"),
     ],
 )
 def test_an_error_gives_its_place_and_the_nearest_valid_value(review_of, rest, message):
@@ -142,7 +149,7 @@ def test_damaged_settings_give_only_named_errors(tmp_path_factory, data):
     lines[at] = data.draw(st.sampled_from(["", lines[at][:-3], *(f"{lines[at].split('=')[0]}= {x}" for x in values)]))
     (path := tmp_path_factory.mktemp("damaged") / "review.toml").write_text("\n".join(lines))
     try:
-        Settings.read(path)
+        ReviewSettings.read(path)
         assert np.isfinite(gb.review(path).reserve)
     except gb.GlmbootError as error:
         assert error.cause
@@ -175,6 +182,31 @@ def test_a_file_of_many_with_a_bad_one_on_any_executor(review_of, folder):
         assert gb.review(folder / "own.toml", executor=pool) == found
     gb.save(found, folder / "kept")
     assert gb.load(folder / "kept") == found
+
+
+def test_a_portfolios_total_key_is_counted_once(review_of, folder):
+    rows = pd.read_csv(folder / "workers_compensation_long.csv")
+    parts = [
+        rows.assign(state=name, paid=times * rows["paid"]) for name, times in {"NJ": 1, "NY": 2, "Total": 3}.items()
+    ]
+    pd.concat(parts).to_csv(folder / "book.csv", index=False)
+    found = review_of(f'{CHAIN_LADDER}[portfolio]\nkeys = ["state"]', paid='file = "book.csv"\ncumulative = false')
+    assert found.reserve == pytest.approx(3 * found.by_triangle.loc["NJ", "reserve"])
+    assert "Total" in found.warnings[0].cause and "keep_totals = true" in found.warnings[0].remedy
+
+
+def test_a_portfolio_is_refused_too_few_draws_and_fails_on_request(folder, capsys, monkeypatch):
+    rows = pd.read_csv(folder / "workers_compensation_long.csv").astype({"paid": object})
+    pd.concat([rows.assign(state="NJ"), rows.assign(state="NY", paid="oops")]).to_csv(folder / "b.csv", index=False)
+    settings = 'n_sims = 100\n[paid]\nfile = "b.csv"\ncumulative = false\n[portfolio]\nkeys = ["state"]'
+    (path := folder / "b.toml").write_text(settings)
+    assert (main(["review", str(path)]), main(["review", str(path), "--strict"])) == (0, 1)
+    printed = capsys.readouterr()
+    assert printed.err == "glmboot: There is no result for NY.\n" and printed.out.count("oops") >= 2
+    monkeypatch.setattr("glmboot.reporting.portfolio.run_all", None)
+    (path := folder / "portfolio.toml").write_text(path.read_text().replace("n_sims = 2000", "n_sims = 158"))
+    with pytest.raises(errors.InputError, match=r"line 6, n_sims: 158 draws are too few to join 158"):
+        gb.review(path)
 
 
 def test_the_command_writes_its_files_and_replaces_no_other(folder, capsys):

@@ -19,7 +19,7 @@ from glmboot.reporting.documents.reported import Reported
 from glmboot.reporting.exhibits.review import document_of as line_document
 from glmboot.reporting.findings import valuation_in_words, versions
 from glmboot.reporting.line_review import Review, reviewed
-from glmboot.reporting.settings.file import Settings
+from glmboot.reporting.settings.file import ReviewSettings
 from glmboot.reporting.settings.inputs import read_one
 from glmboot.reporting.settings.schema import Place
 from glmboot.results.portfolio import between_lines
@@ -86,7 +86,7 @@ class CompanyReview(Total, Reported):
                 raise led_by(name, error) from error
         _check_valuations({name: line.paid for name, line in lines.items()}, place := Place(self.source, {}))
         values = {key: value for key, value in self.settings.items() if key not in ("at", "previous")}
-        return _company(Settings(values, place), lines, [])
+        return _company(ReviewSettings(values, place), lines, [])
 
     def _document(self) -> Document:
         chapters = [replace(line_document(line), title=name) for name, line in self.lines.items()]
@@ -140,7 +140,7 @@ def _check_valuations(triangles: Mapping[str, Triangle], place: Place) -> None:
         raise place.error(cause, "Bring the data to one date, or cut them all back with at = in the company's file.")
 
 
-def _company(settings: Settings, lines: dict[str, Review], notes: list[GlmbootWarning]) -> CompanyReview:
+def _company(settings: ReviewSettings, lines: dict[str, Review], notes: list[GlmbootWarning]) -> CompanyReview:
     results, names = {name: LineResult.of(line) for name, line in lines.items()}, pd.Index(list(lines), name="Line")
     matrix = between_lines("correlation", settings["correlation"], list(lines))
     table, fields = total_of(results, matrix, settings, notes)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from glmboot._core.notes import listing
 from glmboot.errors import AssumptionWarning, GlmbootWarning
-from glmboot.reporting.settings.file import Settings, read_toml
+from glmboot.reporting.settings.file import ReviewSettings, read_toml
 from glmboot.reporting.settings.keys import FIELDS
 from glmboot.reporting.settings.schema import Place, file_name, list_of, number, table, text, without_notes
 from glmboot.results.portfolio import between_lines
@@ -35,8 +35,8 @@ _COMPANY = table(
 class CompanySettings(NamedTuple):
     """The company's own settings, each line's by name, and warnings about what the first overrule."""
 
-    own: Settings
-    lines: dict[str, Settings]
+    own: ReviewSettings
+    lines: dict[str, ReviewSettings]
     notes: list[GlmbootWarning]
 
     def place_of(self, name: str) -> Place:
@@ -45,7 +45,7 @@ class CompanySettings(NamedTuple):
 
 def company_settings(document: dict[str, Any], place: Place) -> CompanySettings:
     plain, remarks = without_notes(document, place)
-    own = Settings(_COMPANY(plain, place) | {"notes": remarks}, place)
+    own = ReviewSettings(_COMPANY(plain, place) | {"notes": remarks}, place)
     _check_names(names := [line["name"] for line in own["lines"]], place / "lines")
     with (place / "correlation").blamed():
         between_lines("correlation", own["correlation"], names)
@@ -65,7 +65,7 @@ def company_settings(document: dict[str, Any], place: Place) -> CompanySettings:
         shared["unit"] = [*units.values()][-1]
     company = CompanySettings(own, {}, [])
     for name, (written, alone) in files.items():
-        company.lines[name] = Settings.checked({"title": name} | _overruled(written, shared), alone.place)
+        company.lines[name] = ReviewSettings.checked({"title": name} | _overruled(written, shared), alone.place)
         company.notes.extend(_notes_on_overruled(written, alone, company.lines[name]))
     # The total takes what its lines agree on, and otherwise the default.
     default, ranges = FIELDS["range"]({}, place), [line["range"] for line in company.lines.values()]
@@ -82,9 +82,9 @@ def _check_names(names: Sequence[str], place: Place) -> None:
             raise (place / position / "name").error(f"{name!r} names another row already.", "Give another name.")
 
 
-def _line_file(company: Settings, name: str) -> tuple[dict[str, Any], Settings]:
+def _line_file(company: ReviewSettings, name: str) -> tuple[dict[str, Any], ReviewSettings]:
     written, place = read_toml(company.path(name))
-    if "lines" in written or "portfolio" in (alone := Settings.checked(written, place)):
+    if "lines" in written or "portfolio" in (alone := ReviewSettings.checked(written, place)):
         raise place.error("These are the settings of several triangles.", "Give a file that reviews one line.")
     return written, alone
 
@@ -95,7 +95,9 @@ def _overruled(written: Mapping[str, Any], shared: Mapping[str, Any]) -> dict[st
     return {**written, **shared, **both}
 
 
-def _notes_on_overruled(written: Mapping[str, Any], alone: Settings, joined: Settings) -> list[GlmbootWarning]:
+def _notes_on_overruled(
+    written: Mapping[str, Any], alone: ReviewSettings, joined: ReviewSettings
+) -> list[GlmbootWarning]:
     places = []
     for key in filter(written.__contains__, _FOR_EVERY_LINE):
         if isinstance(mine := alone.values.get(key), dict):

@@ -15,7 +15,7 @@ from glmboot._core.quiet import collected
 from glmboot.display.export import Exported
 from glmboot.errors import DataWarning, GlmbootWarning, InputError, UnestimatedWarning
 from glmboot.reporting.findings import Findings, with_loss_ratio, with_total
-from glmboot.reporting.settings.file import Settings, discount_rate
+from glmboot.reporting.settings.file import ReviewSettings, discount_rate
 from glmboot.results import Portfolio, ReserveDistribution
 from glmboot.results.adjustments import discount_factors
 from glmboot.results.portfolio import allocation_of
@@ -93,7 +93,7 @@ class Total(EqualByFields, Exported):
 
 
 def total_of(
-    lines: Mapping[str, LineResult], correlation: Any, settings: Settings, notes: list[GlmbootWarning]
+    lines: Mapping[str, LineResult], correlation: Any, settings: ReviewSettings, notes: list[GlmbootWarning]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The table by line, and the fields of a ``Total`` that come from the lines. Warnings are added to ``notes``.
 
@@ -209,7 +209,7 @@ def notes_on_changed_lines(now: Mapping[str, object], before: Mapping[str, objec
     return notes
 
 
-def last_review(settings: Settings, previous: Any, kind: type[_Kind]) -> _Kind | None:
+def last_review(settings: ReviewSettings, previous: Any, kind: type[_Kind]) -> _Kind | None:
     """The review to roll forward from: the argument, which may be a path, or else the one that the settings name."""
     if previous is None and "previous" in settings:
         with (settings.place / "previous").blamed():

@@ -63,7 +63,7 @@ class Table:
     """A frame under the headings that a person reads, with ``default`` for the columns that have no own format.
 
     ``strong`` holds the positions of rows such as totals, and ``marks`` a style by (row, column) position:
-    "struck", "chosen", "tag" or "tag tested". ``tags`` stand under the headings, and ``sheet`` names it in a workbook.
+    "struck", "chosen", "tag" or "tag tested". ``sheet`` names it in a workbook.
     """
 
     sheet: str
@@ -74,7 +74,6 @@ class Table:
     note: str = ""
     strong: Collection[int] = ()
     marks: Mapping[tuple[int, int], str] = field(default_factory=dict)
-    tags: Mapping[str, Tag] = field(default_factory=dict)
 
     @property
     def column_formats(self) -> list[Format]:
@@ -95,8 +94,6 @@ class Table:
         cells = self.written()
         long = [heading for heading, column in cells.items() if max(map(len, column), default=0) > 40]
         rows = [[str(cells.index.name or ""), *cells.columns.drop(long)], *cells.drop(columns=long).itertuples()]
-        if self.tags:
-            rows.insert(1, ["", *(self.tags[name].text if name in self.tags else "" for name in rows[0][1:])])
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         lines = ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
         after = [f"{row}: {words}" for heading in long for row, words in cells[heading].items() if words]

@@ -27,10 +27,10 @@ def _tag(tag: Tag) -> str:
     return f'<span class="{tag.style}">{escape(tag.text)}</span>'
 
 
-def _heading(words: str, scope: str, is_text: bool, after: str = "") -> str:
+def _heading(words: str, scope: str, is_text: bool) -> str:
     """Only a word too long for any column may be broken."""
     long = max(map(len, words.split()), default=0) > _LONGEST_WHOLE_WORD
-    return f'<th scope="{scope}"{_classes(text=is_text, long=long)}>{escape(words)}{after}</th>'
+    return f'<th scope="{scope}"{_classes(text=is_text, long=long)}>{escape(words)}</th>'
 
 
 def _blocks(table: Table, written: pd.DataFrame) -> Iterator[range]:
@@ -49,10 +49,7 @@ def _blocks(table: Table, written: pd.DataFrame) -> Iterator[range]:
 def _grid(table: Table, written: pd.DataFrame, columns: range) -> str:
     is_text, cells = table.text_columns, written.to_numpy()
     head = [_heading(str(written.index.name or ""), "col", True)]
-    for column in columns:
-        name = written.columns[column]
-        tag = f"<br>{_tag(table.tags[name])}" if name in table.tags else ""
-        head.append(_heading(name, "col", is_text[column], tag))
+    head += [_heading(written.columns[column], "col", is_text[column]) for column in columns]
     rows = []
     for row, label in enumerate(written.index):
         if columns.start and not any(cells[row, columns.start : columns.stop]):

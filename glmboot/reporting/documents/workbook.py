@@ -83,8 +83,7 @@ def _table(sheet: Worksheet, table: Table, subtitle: str) -> None:
     from openpyxl.styles import Alignment, Border, PatternFill, Side
 
     written = table.written()
-    tagged = [f"{name}\n({table.tags[name].text})" if name in table.tags else name for name in written.columns]
-    headings, is_text = [str(written.index.name or ""), *tagged], [True, *table.text_columns]
+    headings, is_text = [str(written.index.name or ""), *written.columns], [True, *table.text_columns]
     columns = [written.index, *(column for _, column in written.items())]
     widths = [
         float(min(max(9, *map(len, column), *(min(1.15 * len(line), 27) for line in heading.split("\n"))) + 3, _WIDEST))

@@ -13,6 +13,7 @@ from glmboot.display import style
 from glmboot.reporting.documents.document import PERCENT, Format, KeyFigure, Picture, Section, Table, Tag
 from glmboot.results import ReserveDistribution
 from glmboot.results.statistics import percent_labels
+from glmboot.simulation.calibrated import coverage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,13 +29,14 @@ _HEADINGS = {
     "rho_low": "Rho from",
     "rho_high": "Rho to",
     "aic": "AIC",
+    "unearned": "Unearned, not reserved",
 }
 _OTHERS = {"independent": "Textbook bootstrap", "schedule_p prior": "Slow calendar process", "ar1": "AR(1)"}
 _WHAT_CALIBRATED_MEANS = (
-    "Calibrated means that such ranges held their share of real outcomes on yearly US Schedule P triangles of 1988 to "
-    "1997. That was tested for the total. Single origins, tails and the 99.5th percentile were not calibrated."
+    "Calibrated means tested on real outcomes, for the total. Single origins, tails, inflation and the 99.5th "
+    "percentile were not."
 )
-_NOT_TESTED = "This is the textbook bootstrap, whose 90% ranges held only about two thirds of real outcomes."
+_UNLIKE = "This triangle is unlike the yearly ones on which the range was tested, so it is not marked as calibrated."
 
 
 def heading(name: object) -> str:
@@ -67,8 +69,15 @@ class Answer:
     def range_name(self) -> str:
         return f"{100 * self.level:g}% range"
 
+    @property
+    def tested(self) -> bool:
+        """Whether the calibration speaks for a triangle of this shape. Earlier saved reviews do not record that."""
+        source = self.draws.record.source
+        is_yearly = source is None or (source.layout.periods_per_year or 1) == 1
+        return self.calibrated and bool(self.draws.settings.get("like the calibration data", is_yearly))
+
     def tag(self, percentile: float) -> Tag:
-        if not self.calibrated or not 0.01 <= percentile <= 0.99:
+        if not self.tested or not 0.01 <= percentile <= 0.99:
             return NOT_CALIBRATED
         return CALIBRATED if self.own_centre else _SPREAD_ONLY
 
@@ -78,16 +87,21 @@ class Answer:
 
     def headline(self, subject: str = "The reserve") -> str:
         low, high = map(self.amounts, self.draws.interval(self.level))
-        unit = f" ({self.unit})" * bool(self.unit)
+        unit = f" ({self.unit})" if self.unit else ""
         estimate = f"{subject} at {self.valuation} is {self.amounts(self.draws.mean)}{unit}"
         return f"{estimate}, and its {self.range_name} runs from {low} to {high}."
 
     def caveats(self, n_warnings: int) -> list[str]:
-        warned = f"Read the {'warning' if n_warnings == 1 else f'{n_warnings} warnings'} at the end."
-        return [_WHAT_CALIBRATED_MEANS if self.calibrated else _NOT_TESTED, *[warned] * bool(n_warnings)]
+        if self.calibrated:
+            said = [_WHAT_CALIBRATED_MEANS if self.tested else _UNLIKE, self.draws.settings.get("coverage", "")]
+        else:
+            said = ["This is the textbook bootstrap, whose ranges are too narrow.", coverage.sentence("textbook")]
+        if n_warnings:
+            said.append(f"Read the {'warning' if n_warnings == 1 else f'{n_warnings} warnings'} at the end.")
+        return list(filter(None, said))
 
     def key_figures(self) -> list[KeyFigure]:
-        centre = CALIBRATED if self.calibrated and self.own_centre else _SELECTED if self.calibrated else NOT_CALIBRATED
+        centre = _SELECTED if self.calibrated and not self.own_centre else self.tag(0.5)
         return [
             KeyFigure("Reserve", (self.draws.mean,), centre),
             KeyFigure(self.range_name, self.draws.interval(self.level), self.tag((1 + self.level) / 2)),
@@ -115,24 +129,30 @@ class Answer:
         return Table("Percentiles", "Percentiles of the total reserve", frame, self.amounts, marks=marks)
 
     def section(
-        self, percentiles: list[float], others: pd.DataFrame, present_values: np.ndarray | None = None
+        self,
+        percentiles: list[float],
+        others: pd.DataFrame,
+        present_values: np.ndarray | None = None,
+        comparison: Table | None = None,
     ) -> Section:
-        """``others`` holds other models' mean, sd, low and high."""
+        """``others`` holds other models' mean, sd, low and high. A ``comparison`` takes the place of their table."""
         ends = [(1 - self.level) / 2, (1 + self.level) / 2]
         spread = self.draws.summary(ends)[["mean", "sd", "cv", *percent_labels(ends)]]
         spread = headed(spread, "Origin")
         spread["CV"] = spread["CV"].where(np.isfinite(spread["CV"]))
-        note = "Only the total was calibrated." if self.calibrated else "None of these was calibrated."
+        note = "Only the total was calibrated." if self.tested else "None of these was calibrated."
         others = others.rename(index=lambda name: _OTHERS.get(name) or heading(name))
         parts: list[str | Table | Picture] = [
             Picture("The distribution of the total reserve", (9, 3 + 0.3 * len(others)), partial(self._draw, others)),
             self.percentiles(percentiles, present_values),
             Table("Range by origin", "Range by origin", spread, self.amounts, {"CV": PERCENT}, note, [len(spread) - 1]),
         ]
-        if len(others):
+        if comparison is not None:
+            parts.append(comparison)
+        elif len(others):
             note = (
-                "These were not calibrated. They use the first triangle alone, without selections or a tail. The slow "
-                "calendar process takes its correlation from this triangle and the Schedule P prior."
+                "These were not calibrated. They use only the paid triangle, with no selections, tail or inflation. "
+                "The slow calendar process takes its correlation from this triangle and the Schedule P prior."
             )
             title = f"Other models' {self.range_name}s"
             parts.append(Table("Other ranges", title, headed(others, "Model"), self.amounts, note=note))

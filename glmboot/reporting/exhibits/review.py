@@ -8,12 +8,25 @@ from functools import partial
 import pandas as pd
 
 from glmboot.reporting.documents.document import PERCENT, Document, Format, KeyFigure, Section, Table
-from glmboot.reporting.estimates import model_options
 from glmboot.reporting.exhibits import workings
 from glmboot.reporting.exhibits.answer import NOT_CALIBRATED, Answer, headed
-from glmboot.reporting.findings import Findings
-from glmboot.reporting.settings.file import listed
+from glmboot.reporting.findings import MORE_INFLATION, Findings
+from glmboot.reporting.reserving.estimates import model_options
+from glmboot.reporting.reserving.inflation import Prices
+from glmboot.reporting.reserving.methods import methods_of
+from glmboot.reporting.settings.file import ReviewSettings, listed
+from glmboot.reporting.settings.inputs import Inputs
+from glmboot.reporting.settings.schema import Place
 from glmboot.results.statistics import percent_labels
+
+_CARRIED = {
+    (False, False): "The factors carry the triangle's own past inflation into the future, and nothing is added to it.",
+    (False, True): "The factors already carry the triangle's own past inflation. The future rates come on top of "
+    "that, so they should be only the excess over it.",
+    (True, True): "The triangles were restated by the past index, so the factors carry none of its inflation, and the "
+    "future rates stand for all of it.",
+}
+_BY_PATTERN = ("chain_ladder", "bornhuetter_ferguson", "cape_cod", "benktander")
 
 
 def document_of(found: Findings) -> Document:
@@ -25,24 +38,61 @@ def document_of(found: Findings) -> Document:
         figures.append(KeyFigure("Present value", (found.present_value,), NOT_CALIBRATED))
     name = f"Risk adjustment at {percent_labels([chosen['risk_percentile']])[0]}"
     figures.append(KeyFigure(name, (found.risk_adjustment,), answer.tag(chosen["risk_percentile"])))
-    triangles = {"paid": found.paid} | ({} if found.incurred is None else {"incurred": found.incurred})
-    ratios = [workings.link_ratios(name, x, found.factors.loc[name], settings[name]) for name, x in triangles.items()]
-    structures = [] if found.structures is None else [workings.structures(found.structures, found.verdict, amounts)]
+    if found.margin is not None:
+        figures.append(KeyFigure("Cost-of-capital margin", (found.margin,), NOT_CALIBRATED))
+    remark = found.remarks.get("Structures", "")
+    structures: list[str | Table] = [remark] if remark else []
+    if found.structures is not None:
+        structures = [workings.structures(found.structures, f"{found.verdict} {remark}".strip(), amounts)]
     diagnostics = partial(workings.diagnostics, found.paid, amounts, model_options(settings))
-    scope = "The reserve is the unpaid amount, before discounting. Paid methods stop at the last period, or its tail."
+    inputs = Inputs(found.paid, found.incurred)
+    data = [workings.amounts_to_date(measure, triangle, amounts) for measure, triangle in inputs.triangles.items()]
     sections = [
-        Section("", [answer.by_origin(found.by_origin, scope)]),
+        Section("", [answer.by_origin(found.by_origin, _scope(found))]),
         answer.section(chosen["percentiles"], found.other_ranges, found.present_values),
         Section("Since the last review", list(_rolled(found, amounts))),
-        Section("Methods", list(_methods(found, amounts))),
-        Section("Link ratios and selections", ratios, detail=True),
-        Section("Cash flows", [_cash_flows(found, amounts)]),
+        Section("Methods and judgement", list(_methods(found, amounts))),
+        Section("Link ratios and selections", [], detail=True, costly=partial(_link_ratios, found, inputs)),
+        Section("Cash flows and inflation", [_cash_flows(found, amounts), *_inflation(found, amounts)]),
+        Section("The one-year view and capital", list(_capital(found, answer))),
         Section("Structures and diagnostics", structures, detail=True, costly=diagnostics),
-        Section("Data", [workings.amounts_to_date(name, x, amounts) for name, x in triangles.items()], detail=True),
+        Section("Data", data, detail=True),
         *workings.closing(found.warnings, [("file", found.source), *listed(settings), *found.versions.items()]),
     ]
-    caveats = answer.caveats(len(found.warnings))
+    caveats = [*filter(None, [found.method]), *answer.caveats(len(found.warnings))]
     return Document(settings["title"], answer.subtitle, answer.headline(), caveats, figures, amounts, sections)
+
+
+def _scope(found: Findings) -> str:
+    scope = "The reserve is the unpaid amount, before discounting. Paid methods stop at the last period, or its tail."
+    if "unearned" in found.by_origin:
+        scope += " Unearned amounts are for accidents after the valuation, and only the loss ratio counts them."
+    return scope
+
+
+def _notes(found: Findings, *subjects: str) -> str:
+    """The user's notes on these settings and on their parts."""
+    notes = found.settings.get("notes", {}).items()
+    return " ".join(f"Note on {key}: {note}" for key, note in notes if key.startswith(subjects))
+
+
+def _link_ratios(found: Findings, inputs: Inputs) -> list[Table]:
+    real = Prices(ReviewSettings(found.settings, Place(found.source, {})), inputs).real
+    in_use = found.weights.columns[found.weights.any()]
+    weighted = [method for name, method in methods_of(found.settings).items() if name in in_use]
+    tables = []
+    for measure, triangle in real.triangles.items():
+        is_used = any(each["method"] in _BY_PATTERN and each["triangle"] == measure for each in weighted)
+        notes = [_notes(found, measure)]
+        if real is not inputs:
+            notes.append("The amounts were restated to the latest period's prices.")
+        if not is_used:
+            notes.append("No method with a weight projects by these factors.")
+        row_name, own = "Selected" if is_used else "Not used", found.settings[measure]
+        tables.append(
+            workings.link_ratios(measure, triangle, found.factors.loc[measure], own, row_name, " ".join(notes))
+        )
+    return tables
 
 
 def _with_total(sheet: str, title: str, frame: pd.DataFrame, amounts: Format, note: str = "") -> Table:
@@ -53,19 +103,62 @@ def _rolled(found: Findings, amounts: Format) -> Iterator[Table]:
     if found.actual_vs_expected is None or found.changes is None:
         return
     title = f"Payments since {found.previous_valuation}, actual against expected"
-    note = "The percentile places the actual payments in the last review's forecast of them."
+    note = (
+        "The percentile places the actual payments in the last review's forecast of them. Where only part of a "
+        "development period has gone by, its amounts are expected evenly over it."
+    )
     yield _with_total("Actual against expected", title, headed(found.actual_vs_expected, "Origin"), amounts, note)
+    if (incurred := found.actual_vs_expected_incurred) is not None:
+        title = f"The change in incurred since {found.previous_valuation}, actual against expected"
+        note = "The expected change follows the last review's incurred factors."
+        yield _with_total("Incurred against expected", title, headed(incurred, "Origin"), amounts, note)
     note = (
         "Experience is what the new data does under the last review's settings. Assumptions is what the changes to "
-        "those settings then add."
+        "those settings then add. New origins counts all accidents since the last review."
     )
     yield _with_total("Change in ultimate", "Why the ultimates moved", headed(found.changes, "Origin"), amounts, note)
 
 
 def _methods(found: Findings, amounts: Format) -> Iterator[Table]:
-    yield _with_total("Methods", "Ultimate by method", headed(found.ultimates, "Origin", own_columns=False), amounts)
+    ultimates = headed(found.ultimates, "Origin", own_columns=False)
+    yield _with_total("Methods", "Ultimate by method", ultimates, amounts, _notes(found, "methods", "ultimates"))
     if found.weights.shape[1] > 1:
         yield Table("Weights", "Weight of each method", found.weights.rename_axis("Origin"), PERCENT)
+    if found.judgement is not None and len(found.judgement):
+        note = "What a setting adds is the reserve less what it would be without that one setting. These do not add up."
+        yield Table("Judgement", "What each judgement does", headed(found.judgement, "Setting"), amounts, note=note)
+
+
+def _inflation(found: Findings, amounts: Format) -> Iterator[str]:
+    if found.inflation_cost is not None:
+        own = found.settings.get("inflation", {})
+        cost = f"{MORE_INFLATION:.0%} a year more inflation would add {amounts(found.inflation_cost)} to the reserve."
+        yield f"{cost} {_CARRIED['past' in own, 'future' in own]} {_notes(found, 'inflation')}".strip()
+
+
+def _capital(found: Findings, answer: Answer) -> Iterator[str | Table]:
+    remark, own = found.remarks.get("One year", ""), found.settings.get("capital", {"level": 0.995})
+    if (view := found.one_year) is None:
+        yield from filter(None, [remark])
+        return
+    level, losses = percent_labels([own["level"]])[0], -view.to_frame()
+    columns = {"Standard deviation": losses.std(), f"Loss at {level}": losses.quantile(own["level"])}
+    tested = found.distribution.settings.get("one-year coverage", "") if answer.tested else "It was not back-tested."
+    note = (
+        f"The loss is next year's payments and closing reserve, less today's reserve, before discounting. {tested} The "
+        f"loss at {level} and single origins were not back-tested. {remark}"
+    )
+    title = "The change in the estimate over one year"
+    yield _with_total(
+        "One year", title, headed(pd.DataFrame(columns), "Origin"), answer.amounts, " ".join(note.split())
+    )
+    if found.capital is not None:
+        note = (
+            f"The capital starts as the one-year loss at {level}, runs off with the discounted reserve, and costs "
+            f"{100 * own['rate']:g}% a year. The margin was not back-tested. {_notes(found, 'capital')}"
+        )
+        table = headed(found.capital, "Year")
+        yield _with_total("Capital", "The cost-of-capital margin", table, answer.amounts, note.strip())
 
 
 def _cash_flows(found: Findings, amounts: Format) -> Table:
@@ -75,4 +168,7 @@ def _cash_flows(found: Findings, amounts: Format) -> Table:
         f"Payments fall in the middle of each period, and their timing was not calibrated. The risk adjustment, "
         f"{amounts(found.risk_adjustment)}, is the {percentile} point of the {basis} less its mean."
     )
+    if found.incurred is not None:
+        note += " Claims still open at the last development period are paid over the tail's periods, or in one year."
+    note = f"{note} {_notes(found, 'discount')}".strip()
     return _with_total("Cash flows", "Expected payments", headed(found.cash_flows, "Period"), amounts, note)

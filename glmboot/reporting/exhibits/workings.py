@@ -17,12 +17,14 @@ from glmboot.reporting.exhibits.answer import headed
 from glmboot.triangles import Triangle
 
 
-def link_ratios(measure: str, triangle: Triangle, factors: pd.Series, chosen: Mapping[str, Any]) -> Table:
-    """``factors`` ends with the tail, and ``chosen`` holds the triangle's settings."""
+def link_ratios(
+    measure: str, triangle: Triangle, factors: pd.Series, chosen: Mapping[str, Any], row_name: str, note: str = ""
+) -> Table:
+    """``factors`` ends with the tail and is shown as ``row_name``, and ``chosen`` holds the triangle's settings."""
     ratios, selected = triangle.link_ratios(), factors.to_numpy()
     averages = ratios.averages.loc[[name for name in ratios.averages.index if name[:6] in ("volume", "simple")]]
     rows = np.pad(np.vstack([ratios.to_numpy(), averages.to_numpy()]), ((0, 0), (0, 1)), constant_values=np.nan)
-    labels = [*triangle.origins, *map(str.capitalize, averages.index), "Selected", "To ultimate"]
+    labels = [*triangle.origins, *map(str.capitalize, averages.index), row_name, "To ultimate"]
     steps = [f"{start}–{end}" for start, end in zip(triangle.developments, triangle.developments[1:], strict=False)]
     frame = pd.DataFrame(
         np.vstack([rows, selected, selected[::-1].cumprod()[::-1]]),
@@ -34,9 +36,10 @@ def link_ratios(measure: str, triangle: Triangle, factors: pd.Series, chosen: Ma
     }
     given = [*by_factor("factors", _frozen(chosen.get("factors")), triangle), chosen.get("tail", {}).get("factor")]
     marks |= {(len(frame) - 2, link): "chosen" for link, factor in enumerate(given) if factor is not None}
-    note = "A ratio that was dropped by name is struck out, and a factor that was entered is in blue." * bool(marks)
+    if marks:
+        note = f"A ratio that was dropped by name is struck out, and a factor that was entered is in blue. {note}"
     title = f"{measure.capitalize()} link ratios"
-    return Table(title, title, frame, FACTOR, note=note, strong=[len(frame) - 2], marks=marks)
+    return Table(title, title, frame, FACTOR, note=note.strip(), strong=[len(frame) - 2], marks=marks)
 
 
 def _frozen(factors: object) -> object:
@@ -50,7 +53,7 @@ def amounts_to_date(measure: str, triangle: Triangle, amounts: Format) -> Table:
 
 def structures(table: pd.DataFrame, verdict: str, amounts: Format) -> Table:
     shown = headed(table[["rho", "rho_low", "rho_high", "aic", "reserve", "prediction_error"]], "Structure")
-    formats = dict.fromkeys(shown.columns[:3], Format(2)) | {"AIC": Format(1)}
+    formats = dict.fromkeys(shown.columns[:3], FACTOR) | {"AIC": Format(1)}
     note = f"{verdict} Rho has its 90% interval, and AIC is relative to independence; lower is better."
     return Table("Structures", "Correlation structures", shown, amounts, formats, note)
 
@@ -58,7 +61,7 @@ def structures(table: pd.DataFrame, verdict: str, amounts: Format) -> Table:
 def diagnostics(triangle: Triangle, amounts: Format, model: Mapping[str, Any]) -> list[str | Table | Picture]:
     try:
         with quietly():
-            found = fit_glm(triangle, **model).diagnostics()
+            found = fit_glm(triangle, solver="glmboot", **model).diagnostics()
     except FitError as error:
         return [f"There are no diagnostics. {error}"]
     parts: list[str | Table | Picture] = [

@@ -12,7 +12,7 @@ from typing import Any
 from glmboot._core.types import FilePath
 from glmboot.datasets.schedule_p_squares import LINES
 from glmboot.errors import InputError
-from glmboot.reporting.settings.keys import MEASURES, READING, REVIEW
+from glmboot.reporting.settings.keys import MEASURES, READING, REVIEW, SOURCE_KEYS
 from glmboot.reporting.settings.schema import Place, lines_of_keys, without_notes
 
 if sys.version_info >= (3, 11):
@@ -24,7 +24,7 @@ _MOST_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
-class Settings:
+class ReviewSettings:
     """Checked values, with the defaults filled in, and the place that errors about them should name."""
 
     values: dict[str, Any]
@@ -41,29 +41,37 @@ class Settings:
         return Path(self.place.file).parent / os.path.expanduser(name)
 
     @classmethod
-    def checked(cls, document: object, place: Place) -> Settings:
+    def checked(cls, document: object, place: Place) -> ReviewSettings:
         document, notes = without_notes(document, place)
         values = REVIEW(document, place)
         if notes:
             values["notes"] = values.get("notes", {}) | notes
-        for measure in MEASURES:
-            if measure in values:
+        if "claims" in values:
+            _add_claims(values, place)
+        elif "paid" not in values:
+            raise place.error("'paid' is missing.", "Name its file in a [paid] table, or give [claims].")
+        else:
+            for measure in filter(values.__contains__, MEASURES):
                 _check_source(values[measure], place / measure)
+        if values.get("calibration") == "1997" and "benchmark" in values:
+            raise (place / "benchmark").error("The calibration of 1997 had no benchmark.", "Leave out one of the two.")
         for position, method in enumerate(values.get("methods", ())):
             if method.get("triangle") == "incurred" and "incurred" not in values:
                 where = place / "methods" / position / "triangle"
                 raise where.error("There is no incurred triangle.", "Name its file in an [incurred] table.")
+        if "dataset" in values["paid"] and "keys" in values.get("portfolio", ()):
+            raise (place / "portfolio" / "keys").error("A bundled dataset has its own keys.", "Leave this key out.")
         if values["paid"].get("dataset") in LINES and "portfolio" not in values:
             return cls.checked({**values, "portfolio": {}}, place)
         return cls(values, place)
 
     @classmethod
-    def kept(cls, values: object, source: str) -> Settings:
+    def kept(cls, values: object, source: str) -> ReviewSettings:
         """The settings that a review holds. They are checked again, since the review may have come from a file."""
         return cls.checked(values, Place(source, {}))
 
     @classmethod
-    def read(cls, path: FilePath) -> Settings:
+    def read(cls, path: FilePath) -> ReviewSettings:
         return cls.checked(*read_toml(path))
 
 
@@ -97,6 +105,17 @@ def discount_rate(values: Mapping[str, Any]) -> Any:
     return {float(years): spot for years, spot in rate.items()} if isinstance(rate, dict) else rate
 
 
+def _add_claims(values: dict[str, Any], place: Place) -> None:
+    """The claims give the triangles, whose own tables then hold only judgement."""
+    if "portfolio" in values:
+        raise (place / "portfolio").error("A claims file gives one triangle.", "Review each line's claims by itself.")
+    if "incurred" in values and "case_reserve" not in values["claims"]:
+        raise (place / "incurred").error("The claims have no case reserves.", "Name case_reserve under [claims].")
+    for measure in MEASURES if "case_reserve" in values["claims"] else ["paid"]:
+        if sources := [key for key in values.setdefault(measure, {}) if key in SOURCE_KEYS]:
+            raise (place / measure / sources[0]).error("The triangles come from [claims].", "Leave this key out.")
+
+
 def _check_source(triangle: Mapping[str, Any], place: Place) -> None:
     if ("file" in triangle) == ("dataset" in triangle):
         raise place.error("A triangle needs one source.", "Give either file or dataset.")
@@ -117,14 +136,14 @@ def listed(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, s
             for position, method in enumerate(value, start=1):
                 yield from listed(method, f"methods[{position}].")
         else:
-            yield prefix + key, _written(value)
+            yield prefix + key, written(value)
 
 
-def _written(value: object) -> str:
+def written(value: object) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {_written(each)}" for key, each in value.items()) or "fitted"
+        return ", ".join(f"{key} = {written(each)}" for key, each in value.items()) or "fitted"
     if isinstance(value, list):
-        return f"[{', '.join(map(_written, value))}]"
+        return f"[{', '.join(map(written, value))}]"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -8,17 +8,22 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from glmboot import datasets
-from glmboot._core.quiet import quietly
+from glmboot._core.quiet import collected, quietly
+from glmboot.claims import Claims
 from glmboot.datasets.schedule_p_squares import LINES
 from glmboot.errors import GlmbootError, GlmbootWarning, InputError
-from glmboot.reporting.settings.file import Settings
+from glmboot.reporting.settings.file import ReviewSettings
 from glmboot.reporting.settings.keys import MEASURES, READING
+from glmboot.results.storage import load
+from glmboot.simulation.calibrated import Benchmark
 from glmboot.simulation.incurred import check_pair
 from glmboot.triangles import Triangle, read_triangle
 from glmboot.triangles.reading.files import read_each
 from glmboot.triangles.reading.premiums import read_exposure
 
 _SCHEDULE_P_VALUATION = 1997
+_KEEP = "If it is a book of its own, set keep_totals = true under [portfolio]."
+_GRAINS, _LAYER = ("grain", "development_grain"), ("retention", "limit")
 
 
 class Inputs(NamedTuple):
@@ -42,17 +47,21 @@ def name_of(key: Hashable) -> str:
     return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
-def led_by(name: str, note: GlmbootWarning) -> GlmbootWarning:
-    return type(note)(f"{name}: {note.cause}", remedy=note.remedy, argument=note.argument)
+def benchmark_of(settings: ReviewSettings) -> Benchmark | str | None:
+    given = settings.values.get("benchmark")
+    if not isinstance(given, dict):
+        return given
+    with (settings.place / "benchmark").blamed():
+        return load(settings.path(given["file"]), Benchmark) if "file" in given else Benchmark(**given)
 
 
-def read_one(settings: Settings) -> Inputs:
-    return _joined(settings, {part: found[""] for part, found in _read_files(settings).items()})
+def read_one(settings: ReviewSettings) -> Inputs:
+    return _joined(settings, {part: found[""] for part, found in _read_files(settings, []).items()})
 
 
-def read_many(settings: Settings) -> dict[str, Inputs | GlmbootError]:
-    """Every triangle that is in any file, or what is wrong with it."""
-    files, books = _read_files(settings), dict[str, Inputs | GlmbootError]()
+def read_many(settings: ReviewSettings, notes: list[GlmbootWarning]) -> dict[str, Inputs | GlmbootError]:
+    """Every triangle that is in any file, or what is wrong with it. ``notes`` is told of the totals left out."""
+    files, books = _read_files(settings, notes), dict[str, Inputs | GlmbootError]()
     for name in dict.fromkeys(name for measure in MEASURES for name in files.get(measure, ())):
         try:
             if absent := [part for part, found in files.items() if name not in found]:
@@ -65,19 +74,29 @@ def read_many(settings: Settings) -> dict[str, Inputs | GlmbootError]:
     return books
 
 
-def _read_files(settings: Settings) -> dict[str, dict[str, Any]]:
-    files = {}
+def _read_files(settings: ReviewSettings, notes: list[GlmbootWarning]) -> dict[str, dict[str, Any]]:
+    files = _read_claims(settings) if "claims" in settings else {}
     for part in (*MEASURES, "premium"):
-        if part in settings:
-            with (settings.place / part).blamed(), quietly():
+        if part in settings and part not in files:
+            with (settings.place / part).blamed(), collected() as heard:
                 found = _read_file(settings, part)
+                notes += [note.with_remedy(_KEEP) for note in heard if note.argument == "keep_totals"]
                 files[part] = {"" if key is None else name_of(key): each for key, each in found.items()}
                 if len(files[part]) < len(found):
                     raise InputError("Two triangles' keys read the same.", remedy="Take the commas out of the keys.")
     return files
 
 
-def _read_file(settings: Settings, part: str) -> Mapping[Any, Any]:
+def _read_claims(settings: ReviewSettings) -> dict[str, dict[str, Any]]:
+    options = dict(settings["claims"])
+    grains, layer = ({key: options.pop(key) for key in keys if key in options} for keys in (_GRAINS, _LAYER))
+    with (settings.place / "claims").blamed(), quietly():
+        claims = Claims(settings.path(options.pop("file")), **options)
+        claims = claims.layer(**layer) if layer else claims
+        return {each: {"": claims.triangle(measure=each, **grains)} for each in MEASURES if each in settings}
+
+
+def _read_file(settings: ReviewSettings, part: str) -> Mapping[Any, Any]:
     source, many = settings[part], "portfolio" in settings
     if "dataset" in source:
         if (source["dataset"] in LINES) != many:
@@ -93,10 +112,12 @@ def _read_file(settings: Settings, part: str) -> Mapping[Any, Any]:
         return read_exposure(path, keys=keys or (), **options)
     if "premium" in settings:
         options.setdefault("exposure", False)
-    return read_each(path, keys=keys, **options) if many else {None: read_triangle(path, **options)}
+    if many:
+        return read_each(path, keys=keys, keep_totals=settings["portfolio"].get("keep_totals"), **options)
+    return {None: read_triangle(path, **options)}
 
 
-def _joined(settings: Settings, parts: Mapping[str, Any]) -> Inputs:
+def _joined(settings: ReviewSettings, parts: Mapping[str, Any]) -> Inputs:
     triangles, notes, place = {}, list[GlmbootWarning](), settings.place
     for measure in filter(parts.__contains__, MEASURES):
         steps = [parts[measure]]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Final
 
 from glmboot.correlation import STRUCTURES
 from glmboot.datasets import SOURCES
@@ -22,7 +22,7 @@ from glmboot.reporting.settings.schema import (
 )
 from glmboot.triangles.timeline import GRAINS
 
-MEASURES = ("paid", "incurred")
+MEASURES: Final = ("paid", "incurred")
 TERMS = (
     "origin",
     "development",
@@ -49,6 +49,10 @@ def _origin(value: object, place: Place) -> str | list[str]:
 
 def _exposure(value: object, place: Place) -> str | bool:
     return False if value is False else text(value, place)
+
+
+def _loss_ratios(value: object, place: Place) -> str | bool:
+    return choice("percent")(value, place) if isinstance(value, str) else flag(value, place)
 
 
 def _tail(value: object, place: Place) -> dict[str, Any]:
@@ -82,13 +86,15 @@ READING: dict[str, Check] = {
     "first_lag": number(0, 1, whole=True),
     **dict.fromkeys(("development", "value", "date_format"), text),
     "exposure": _exposure,
-    "valuation": label,
+    **dict.fromkeys(("valuation", "first_origin"), label),
+    "loss_ratios": _loss_ratios,
     "zeros": choice("observed", "future"),
     "absent": choice("unobserved", "zero"),
     "dash": choice("zero", "blank"),
     **dict.fromkeys(("origin_grain", "development_grain"), choice(*GRAINS)),
     "latest_fraction": number(0, 1),
 }
+SOURCE_KEYS = ("file", "dataset", *READING)
 SELECTIONS: dict[str, Check] = {
     "average": choice("volume", "simple"),
     "latest": number(1, whole=True),
@@ -103,24 +109,51 @@ _TRIANGLE = table(
     may_be_empty=["tail"],
 )
 _ANY_METHOD: dict[str, Check] = {"name": text, "weight": by_label(number(0, 1))}
-_METHODS: dict[str, dict[str, Check]] = {
+METHODS: dict[str, dict[str, Check]] = {
     "chain_ladder": {},
     "bornhuetter_ferguson": {"loss_ratio": _RATIO},
     "cape_cod": {"trend": number(-1, 1, inside=True), "decay": number(0, 1), "on_level": by_label(_FACTOR)},
     "benktander": {"loss_ratio": _RATIO, "iterations": number(1, 1000, whole=True)},
+    "expected_loss_ratio": {"loss_ratio": _RATIO},
     "glm": {},
     "calibrated": {},
 }
 
 
 def _method(value: object, place: Place) -> dict[str, Any]:
-    kind, own = choice(*_METHODS), {key: check for fields in _METHODS.values() for key, check in fields.items()}
+    kind, own = choice(*METHODS), {key: check for fields in METHODS.values() for key, check in fields.items()}
     if not isinstance(value, dict) or "method" not in value:
         return table({"method": kind, **_ANY_METHOD, **own, "triangle": text}, required=["method"])(value, place)
-    own = _METHODS[kind(value["method"], place / "method")]
-    if value["method"] != "calibrated":
+    own = METHODS[kind(value["method"], place / "method")]
+    if value["method"] not in ("calibrated", "expected_loss_ratio"):
         own, value = {"triangle": choice(*MEASURES), **own}, {"triangle": "paid", **value}
     return table({"method": kind, **_ANY_METHOD, **own}, required=own.keys() & {"loss_ratio"})(value, place)
+
+
+def _inflation(value: object, place: Place) -> dict[str, Any]:
+    checked = INFLATION(value, place)
+    if "future" not in checked:
+        cause = "'future' is missing. Restating takes the past's inflation out of the factors, so none would be left."
+        raise place.error(cause, "Give the rates to come, or future = 0 for a reserve at the latest period's prices.")
+    for year in checked["future"] if isinstance(checked["future"], dict) else ():
+        if not (year.isascii() and year.isdecimal() and len(year) == 4):
+            remedy = "Give calendar years, as { 2025 = 0.06, 2026 = 0.03 }, or a list for 1, 2, ... years ahead."
+            raise (place / "future" / year).not_valid(year, remedy)
+    return checked
+
+
+def _benchmark(value: object, place: Place) -> str | dict[str, Any]:
+    """A name, or a table with the file of a saved benchmark, or else with its factors."""
+    if not isinstance(value, dict):
+        return choice(*BENCHMARKS)(value, place)
+    checked = BENCHMARK(value, place)
+    if ("file" in checked) == ("factors" in checked) or ("file" in checked and len(checked) > 1):
+        raise place.error("A benchmark needs one source.", "Give either file, or factors and any loss_ratio.")
+    return checked
+
+
+def _calibration(value: object, place: Place) -> str:
+    return choice("1997", "2002")(str(value) if value in (1997, 2002) else value, place)
 
 
 def _notes(value: object, place: Place) -> dict[str, str]:
@@ -129,6 +162,9 @@ def _notes(value: object, place: Place) -> dict[str, str]:
     return {key: text(each, place / key) for key, each in value.items()}
 
 
+BENCHMARKS, _FACTORS = ("schedule_p", *LINES), list_of(_FACTOR, "[2.4, 1.4, 1.15]")
+BENCHMARK = table({"file": file_name, "factors": _FACTORS, "incurred_factors": _FACTORS, "loss_ratio": number(0, 10)})
+INFLATION = table({"past": by_label(_FACTOR, single=False), "future": by_label(number(-0.98, 0.98))})
 DEFAULT_STRUCTURES = ["ar1", "calendar"]
 FIELDS: dict[str, Check] = {
     "title": text,
@@ -141,8 +177,24 @@ FIELDS: dict[str, Check] = {
     "paid": _TRIANGLE,
     "incurred": _TRIANGLE,
     "premium": table({"file": file_name, "origin": text, "value": text, **_FILE}, required=["file"]),
+    "claims": table(
+        {
+            "file": file_name,
+            **dict.fromkeys(("claim", "accident", "payment", "amount", "report", "case_reserve", "date_format"), text),
+            **dict.fromkeys(("valuation", "start"), label),
+            "year_end": number(1, 12, whole=True),
+            **dict.fromkeys(("grain", "development_grain"), choice(*GRAINS)),
+            **dict.fromkeys(("retention", "limit"), number(0)),
+            **_FILE,
+        },
+        required=["file", "claim", "accident", "payment", "amount", "valuation"],
+    ),
     "methods": list_of(_method, "[[methods]], with two pairs of brackets, above each method"),
     "ultimates": by_label(number(0), single=False),
+    "earned": by_label(number(0.001, 1)),
+    "inflation": _inflation,
+    "benchmark": _benchmark,
+    "calibration": _calibration,
     "range": table(
         {
             "model": choice("calibrated", "odp"),
@@ -164,12 +216,13 @@ FIELDS: dict[str, Check] = {
         formula="origin + development",
         power=1,
     ),
-    "portfolio": table({"keys": list_of(text, '["line", "state"]'), "correlation": number(0, 1)}, correlation=0.25),
+    "portfolio": table(
+        {"keys": list_of(text, '["line", "state"]'), "correlation": number(0, 1), "keep_totals": flag}, correlation=0.25
+    ),
     "notes": _notes,
 }
 REVIEW = table(
     FIELDS,
-    required=["paid"],
     may_be_empty=["portfolio"],
     title="Reserve review",
     seed=1,

@@ -42,6 +42,10 @@ def lines_of_keys(text: str) -> dict[KeyPath, int]:
     return lines
 
 
+def dotted(path: KeyPath) -> str:
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
+
+
 @dataclass(frozen=True)
 class Place:
     """Where a value stands. ``place / "paid" / "tail"`` goes further in."""
@@ -55,7 +59,7 @@ class Place:
 
     @property
     def key(self) -> str:
-        return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.path)[1:]
+        return dotted(self.path)
 
     def __str__(self) -> str:
         starts = (self.path[:length] for length in range(len(self.path), 0, -1))
