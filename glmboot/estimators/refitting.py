@@ -11,7 +11,7 @@ from glmboot.correlation.structure import IDENTITY, weakened
 from glmboot.models import Fit
 from glmboot.models.glm.correlated_means import ran_away
 from glmboot.models.glm.precision import independent_error
-from glmboot.models.means.linear import Linear
+from glmboot.models.means.influence import Influence
 from glmboot.models.means.means import Means
 from glmboot.models.means.sweeps import Secants, Sweeps
 from glmboot.triangles.geometry import future_share
@@ -72,8 +72,8 @@ class Refitter:
         return independent_error(self.independent, self._fit.solution.space.phi()[1])
 
     @cached_property
-    def _linear(self) -> tuple[Linear, Linear]:
-        return Linear(self.means, self.working), Linear(self.means)
+    def _linear(self) -> tuple[Influence, Influence]:
+        return Influence(self.means, self.working), Influence(self.means)
 
     def beyond_glm(self, amounts: np.ndarray) -> np.ndarray:
         """How much further the GEE's means of the fitted cells move than the GLM's, to first order."""

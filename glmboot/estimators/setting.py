@@ -14,7 +14,7 @@ from glmboot.estimators.refitting import Refitter
 from glmboot.models import Fit
 from glmboot.models.means.independent import solve_means
 from glmboot.models.means.means import Means
-from glmboot.models.means.spans import Known
+from glmboot.models.means.spans import Observations
 from glmboot.models.means.specification import Specification
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import check_triangle, elapsed_share, future_share
@@ -86,7 +86,7 @@ class Setting:
         column, rank = np.nonzero(triangle.past[self.order].T)
         self.past = past = Cells.at(triangle, self.order[rank], column)
         self.future, self.future_share = future_cells(triangle, tail_periods)
-        self._known = known = self.means.known if self.has_fit else Known.of(triangle)
+        self._known = known = self.means.known if self.has_fit else Observations.of(triangle)
         self._seen = past.pick(known.used * elapsed_share(triangle))[:, None]
         self._in_square = past.row * triangle.shape[1] + past.column
         self.actual, self.used = past.pick(known.amounts)[:, None], past.pick(known.used)

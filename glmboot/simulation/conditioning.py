@@ -12,7 +12,7 @@ from scipy import sparse
 from glmboot.correlation import Cells, Operator, Structure
 from glmboot.correlation.structure import weakened
 from glmboot.estimators import Setting
-from glmboot.models.means.linear import Linear
+from glmboot.models.means.influence import Influence
 
 # Correlations between past and future that are smaller than this are rounding errors.
 _NEGLIGIBLE = 1e-9
@@ -53,7 +53,7 @@ class Linearisation:
     ) -> None:
         self.setting, self.future, self.cells = setting, future, setting.past.followed_by(future)
         means, (structure, strength) = setting.means, working
-        self._linear = Linear(means, weakened(means.operator(structure), strength))
+        self._linear = Influence(means, weakened(means.operator(structure), strength))
         self.tangent, width = _quickest(self._linear.tangent), setting.triangle.shape[1]
         rows = means.equations.design[future.row * width + np.minimum(future.column, width - 1)]
         self._slopes = _quickest(sparse.csr_array(rows.multiply(centre)))

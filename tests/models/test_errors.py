@@ -134,7 +134,7 @@ def test_working_in_blocks_changes_nothing_and_builds_no_matrix(taylor_ashe, str
 
     expected = results()
     monkeypatch.setattr("glmboot.models.means.equations._ELEMENTS_AT_ONCE", 300)
-    for module in "linear", "residual_space":
+    for module in "influence", "residual_space":
         monkeypatch.setattr(f"glmboot.models.means.{module}._MOST_DENSE_ENTRIES", 0)
     monkeypatch.delattr(type(structure), "matrix")
     for found, table in zip(results(), expected, strict=True):

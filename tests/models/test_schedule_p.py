@@ -32,16 +32,21 @@ def assert_no_few_draws_drive_the_mean(draws):
 
 
 def test_the_glm_is_the_chain_ladder_on_the_clean_panel(panels):
-    for triangle in panels[0]:
-        fit, expected = gb.fit_glm(triangle), oracles.chain_ladder_reserves(triangle.cumulative_values)
+    fits = [gb.fit_glm(triangle) for triangle in panels[0]]
+    assert np.mean([fit.solver == "statsmodels" for fit in fits]) >= 0.7
+    for fit in fits:
+        expected = oracles.chain_ladder_reserves(fit.triangle.cumulative_values)
         assert fit.total_reserve == pytest.approx(expected.sum(), rel=1e-6)
         assert_no_few_draws_drive_the_mean(gb.bootstrap(fit, 1000, method="parametric", rng=0))
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_every_gee_and_its_bootstrap_are_sound_on_the_clean_panel(panels, structure):
-    for triangle in panels[0]:
-        fit = gb.fit_gee(triangle, structure)
+    fits = [gb.fit_gee(triangle, structure) for triangle in panels[0]]
+    assert np.mean([fit.solver == "statsmodels" for fit in fits]) >= 0.65
+    for fit in fits:
+        own = fit.solution.means.square[~fit.triangle.past].sum()
+        assert fit.total_reserve == pytest.approx(own, rel=1e-6)
         assert fit.statsmodels_result.converged and np.isfinite(fit.to_frame().to_numpy()).all()
         assert np.linalg.eigvalsh(fit.correlation_matrix("all"))[0] > 0
         assert fit.working_strength == 1 or "strength" in str(fit.warnings)

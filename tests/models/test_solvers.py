@@ -2,8 +2,6 @@
 
 import io
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import oracles
@@ -59,14 +57,12 @@ def test_the_gee_starts_from_the_glm_and_gives_the_coefficients(taylor_ashe, cal
     assert len(calls) == 2
 
 
-def test_glmboots_solver_and_the_inner_loops_leave_statsmodels_alone():
-    code = (
-        "import sys, glmboot as gb; t = gb.datasets.load('uk_motor'); fit = gb.fit_gee(t, 'ar1', solver='glmboot');"
-        "gb.bootstrap(fit, 20, estimator=gb.Refit(), rng=1).one_year(); gb.compare_structures(t, n_sims=0);"
-        "gb.estimate_rho([t, t]); print(fit.solver, 'statsmodels' in sys.modules)"
-    )
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert printed.split() == ["glmboot", "False"]
+def test_glmboots_solver_and_the_inner_loops_leave_statsmodels_alone(taylor_ashe, calls):
+    fit = gb.fit_gee(taylor_ashe, "ar1", solver="glmboot")
+    gb.bootstrap(fit, 20, estimator=gb.Refit(), rng=1).one_year()
+    gb.compare_structures(taylor_ashe, ["ar1"], n_sims=0)
+    gb.calibrated_bootstrap(taylor_ashe, n_sims=20, rng=1)
+    assert fit.solver == "glmboot" and not calls
 
 
 @given(

@@ -103,7 +103,7 @@ def anova(smaller: Fit | RhoEstimate, larger: Fit | RhoEstimates, *, rng: Seed =
 
     References
     ----------
-    McCullagh, P. and Nelder, J. A. (1989). Generalized Linear Models, second edition. Chapman and Hall.
+    McCullagh, P. and Nelder, J. A. (1989). Generalized Influence Models, second edition. Chapman and Hall.
 
     Examples
     --------

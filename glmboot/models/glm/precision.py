@@ -11,7 +11,7 @@ from scipy import sparse
 from glmboot.correlation import Cells, Independence, Operator, Structure
 from glmboot.correlation.structure import IDENTITY, weakened
 from glmboot.models.means.equations import blocks
-from glmboot.models.means.linear import Linear
+from glmboot.models.means.influence import Influence
 from glmboot.models.means.means import Means
 from glmboot.triangles.geometry import future_share
 
@@ -52,7 +52,7 @@ class Precision:
         self._wanted = wanted
         self._means, self._structure, self._column_phi = means, structure, column_phi
         self._operator = means.operator(structure, column_phi)
-        self.linear = Linear(
+        self._influence = Influence(
             means, weakened(means.operator(structure) if means.spans.any else self._operator, strength)
         )
         self._scale = np.sqrt(means.phi_of_observations(column_phi))[:, None]
@@ -63,20 +63,22 @@ class Precision:
 
     @property
     def leverage(self) -> np.ndarray:
-        return self.linear.leverage()
+        return self._influence.leverage()
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """Of the coefficients."""
-        return self.linear.covariance(self._times_covariance)
+        return self._influence.covariance(self._times_covariance)
 
     @property
     def residual_variance(self) -> np.ndarray:
         """The variance of each Pearson residual under the model."""
-        return self._scale[:, 0] ** 2 * self._operator.diagonal - self.linear.variance_removed(self._times_covariance)
+        return self._scale[:, 0] ** 2 * self._operator.diagonal - self._influence.variance_removed(
+            self._times_covariance
+        )
 
     def sandwich(self) -> np.ndarray:
-        by_origin = self._means.cells.by_origin.sum(self.linear.influence() * self._means.residuals[:, None])
+        by_origin = self._means.cells.by_origin.sum(self._influence.columns() * self._means.residuals[:, None])
         return by_origin.T @ by_origin
 
     @cached_property
@@ -143,8 +145,8 @@ class Precision:
             kriging = self._operator.solve(with_past)
             future[:, block] = spread @ reached[n_members:]
             explained[:, block] = spread @ self._toward_future(kriging)
-            with_future[:, block] = self.linear.step(self._scale * with_past)
-            absorbed[block] = (self.linear.tangent.T @ (kriging * self._per_scale)).T
+            with_future[:, block] = self._influence.step(self._scale * with_past)
+            absorbed[block] = (self._influence.tangent.T @ (kriging * self._per_scale)).T
         process, left = future - explained, gradient - absorbed
         shared, shared_left = gradient @ with_future, left @ with_future
         net = left @ self.covariance @ left.T

@@ -12,7 +12,7 @@ import numpy as np
 
 from glmboot._core.notes import listing
 from glmboot.errors import FitError
-from glmboot.models.means.spans import Known
+from glmboot.models.means.spans import Observations
 from glmboot.triangles import Triangle
 
 _MOST_SWEEPS = 20_000
@@ -24,7 +24,7 @@ def net_of_rounding(totals: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     return np.where(np.abs(totals) > 1e-12 * np.abs(amounts).sum(axis=1).max(), totals, 0.0)
 
 
-def check_linked(triangle: Triangle, known: Known) -> None:
+def check_linked(triangle: Triangle, known: Observations) -> None:
     """Refuse a triangle in which spans hide a factor that some origin still needs."""
     hidden = known.joined[:, :-1].any(axis=0) & ~(known.used[:, 1:] & ~known.joined[:, :-1]).any(axis=0)
     hidden &= (known.tied_columns == np.arange(triangle.shape[1]))[1:] & (known.pooled == known.leading).all()
@@ -36,7 +36,7 @@ def check_linked(triangle: Triangle, known: Known) -> None:
         )
 
 
-def has_direct_solution(known: Known, weights: np.ndarray) -> bool:
+def has_direct_solution(known: Observations, weights: np.ndarray) -> bool:
     """Whether ``levels_and_pattern`` applies: there are no spans, or the only gaps are spans that lead."""
     return not known.pooled.any() or bool(_without_gaps(weights) and (known.pooled == known.leading).all())
 
@@ -45,7 +45,7 @@ def _without_gaps(weights: np.ndarray) -> bool:
     return bool(np.isin(weights, (0, 1)).all() and (np.diff(weights, axis=1) <= 0).all())
 
 
-def levels_and_pattern(triangle: Triangle, known: Known, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def levels_and_pattern(triangle: Triangle, known: Observations, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The a and b for which ``weights * outer(a, b)`` has the row and column sums of the known amounts.
 
     ``weights`` has the triangle's shape, and is zero at the cells that are not used.
@@ -70,7 +70,7 @@ def levels_and_pattern(triangle: Triangle, known: Known, weights: np.ndarray) ->
 
 
 def _closed_form(
-    triangle: Triangle, known: Known, paired: np.ndarray, rows: np.ndarray, columns: np.ndarray
+    triangle: Triangle, known: Observations, paired: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chain ladder, with the pattern scaled to total 1.
 

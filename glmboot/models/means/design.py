@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from glmboot._core.notes import distinct
 from glmboot.errors import GlmbootWarning, InputError
 from glmboot.models.means.formulas import PERIODS, Namespace, Period, Variables
-from glmboot.models.means.spans import Known
+from glmboot.models.means.spans import Observations
 from glmboot.models.means.specification import Specification
 from glmboot.triangles import Triangle
 
@@ -48,7 +48,7 @@ class Design:
         )
 
 
-def build_design(specification: Specification, triangle: Triangle, known: Known, modelled: np.ndarray) -> Design:
+def build_design(specification: Specification, triangle: Triangle, known: Observations, modelled: np.ndarray) -> Design:
     """The design in which factors have only the levels that occur among the ``modelled`` cells."""
     calendar = triangle.calendar_labels(np.arange(triangle.calendar_periods.max() + 1))
     labels = tuple(tuple(map(str, axis)) for axis in (triangle.origins, triangle.developments, calendar))

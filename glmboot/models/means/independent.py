@@ -22,7 +22,7 @@ from glmboot.models.means.notes import (
     notes_on_empty,
     notes_on_shape,
 )
-from glmboot.models.means.spans import Known, Spans
+from glmboot.models.means.spans import Observations, Spans
 from glmboot.models.means.specification import Specification
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import check_triangle, elapsed_share, future_share, positive_exposure
@@ -48,7 +48,7 @@ def solve_later(means: Means, triangle: Triangle) -> Means:
     return _solve(triangle, means.specification, means.known.extended(means.triangle.past, triangle))
 
 
-def _solve(triangle: Triangle, specification: Specification, known: Known) -> Means:
+def _solve(triangle: Triangle, specification: Specification, known: Observations) -> Means:
     used, share = known.used.ravel(), known.used * elapsed_share(triangle)
     if not known.amounts.any():
         raise FitError("Every amount that the fit may use is zero.", remedy="Give a triangle with some claims in it.")
@@ -121,7 +121,7 @@ def _spread_strays(equations: Equations, amounts: np.ndarray, fitted: np.ndarray
     return amounts + weighted @ np.linalg.solve((x.T @ weighted).toarray(), x.T @ (spans.add(fitted) - amounts))
 
 
-def _cells_of_nonzero_levels(whole: Design, known: Known, weighted: np.ndarray) -> np.ndarray:
+def _cells_of_nonzero_levels(whole: Design, known: Observations, weighted: np.ndarray) -> np.ndarray:
     """All cells but those of a level that totals zero, or of an origin or development period with no data.
 
     A span that reaches beyond a level says nothing of that level's total.

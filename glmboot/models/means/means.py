@@ -12,7 +12,7 @@ from glmboot.correlation import Cells, Operator, Structure
 from glmboot.errors import GlmbootWarning
 from glmboot.models.means.equations import Equations
 from glmboot.models.means.notes import EmptyLevel
-from glmboot.models.means.spans import Known, Pooling, Spans
+from glmboot.models.means.spans import Observations, Pooling, Spans
 from glmboot.models.means.specification import Specification
 from glmboot.triangles import Triangle
 
@@ -45,7 +45,7 @@ class Means:
 
     triangle: Triangle
     specification: Specification
-    known: Known
+    known: Observations
     square: np.ndarray
     members: Cells
     amounts: np.ndarray

@@ -11,7 +11,7 @@ from glmboot._core.notes import listing
 from glmboot.correlation import Cells
 from glmboot.errors import AssumptionWarning, GlmbootWarning, UnestimatedWarning, ZeroMeanWarning
 from glmboot.models.means.design import Design
-from glmboot.models.means.spans import Known
+from glmboot.models.means.spans import Observations
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import future_share
 
@@ -85,7 +85,7 @@ def _level_name(triangle: Triangle, members: Cells) -> str:
     return " at ".join(parts)
 
 
-def notes_on_shape(triangle: Triangle, known: Known) -> list[GlmbootWarning]:
+def notes_on_shape(triangle: Triangle, known: Observations) -> list[GlmbootWarning]:
     notes: list[GlmbootWarning] = []
     if triangle.latest_fraction < 1:
         notes.append(

@@ -11,7 +11,7 @@ from glmboot._core.notes import listing
 from glmboot.correlation import Operator
 from glmboot.correlation.structure import IDENTITY
 from glmboot.errors import FitError
-from glmboot.models.means.linear import variance_left
+from glmboot.models.means.influence import variance_left
 from glmboot.models.means.means import Means
 
 _MOST_DENSE_ENTRIES = 500_000

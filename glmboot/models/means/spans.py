@@ -18,7 +18,7 @@ _Rows = TypeVar("_Rows", np.ndarray, sparse.csr_array)
 
 
 @dataclass(frozen=True, eq=False)
-class Known:
+class Observations:
     """What a triangle tells a fit, as arrays of its shape. A span is a run of cells of which only the sum is known.
 
     Attributes
@@ -36,7 +36,7 @@ class Known:
     amounts: np.ndarray
 
     @classmethod
-    def of(cls, triangle: Triangle) -> Known:
+    def of(cls, triangle: Triangle) -> Observations:
         totals, (rows, columns) = triangle.cumulative_values, np.indices(triangle.shape)
         has_total, width = ~np.isnan(totals), triangle.shape[1]
         following = np.minimum.accumulate(np.where(has_total, columns, width)[:, ::-1], axis=1)[:, ::-1]
@@ -46,16 +46,16 @@ class Known:
         amounts = np.where(triangle.observed, triangle.incremental_values, np.diff(carried, axis=1, prepend=0))
         return cls(used, last, np.where(used, amounts, 0.0))
 
-    def without(self, cells: np.ndarray) -> Known:
+    def without(self, cells: np.ndarray) -> Observations:
         """A cell that is left out takes the rest of its span with it."""
         used = self.used & ~np.isin(self.place, self.place[cells.ravel()]).reshape(cells.shape)
-        return Known(used, np.where(used, self.last, np.arange(used.shape[1])), self.amounts * used)
+        return Observations(used, np.where(used, self.last, np.arange(used.shape[1])), self.amounts * used)
 
-    def extended(self, past: np.ndarray, later: Triangle) -> Known:
+    def extended(self, past: np.ndarray, later: Triangle) -> Observations:
         """The same gaps and spans over the ``past``, with the amounts of a later triangle that has none."""
         used = np.where(past, self.used, later.observed)
         amounts = np.bincount(self.place, np.where(used, later.incremental_values, 0.0).ravel(), used.size)
-        return Known(used, self.last, amounts.reshape(used.shape))
+        return Observations(used, self.last, amounts.reshape(used.shape))
 
     @cached_property
     def joined(self) -> np.ndarray:

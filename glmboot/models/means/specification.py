@@ -16,7 +16,7 @@ from glmboot.correlation import Cells
 from glmboot.errors import InputError
 from glmboot.models.means.cell_values import numbers_on_square, refuse_cells
 from glmboot.models.means.formulas import PERIODS, Variables
-from glmboot.models.means.spans import Known
+from glmboot.models.means.spans import Observations
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import future_share
 
@@ -114,7 +114,7 @@ class Specification:
 
         covariates = Variables({name: framed(values) for name, values in self.covariates.values.items()})
         offset, weights = framed(self.offset_on(triangle)), framed(self.weights_on(triangle))
-        excluded = Cells.of(triangle, Known.of(triangle).used & ~self.known(triangle).used).labels(triangle)
+        excluded = Cells.of(triangle, Observations.of(triangle).used & ~self.known(triangle).used).labels(triangle)
         offset = self.offset if offset is None else offset
         return replace(self, offset=offset, weights=weights, covariates=covariates, exclude=excluded)
 
@@ -144,9 +144,9 @@ class Specification:
         weights[weights == 0] = 1.0
         return weights if (weights != 1).any() else None
 
-    def known(self, triangle: Triangle) -> Known:
+    def known(self, triangle: Triangle) -> Observations:
         """What the triangle tells the fit, once the excluded cells are left out."""
-        known = Known.of(triangle)
+        known = Observations.of(triangle)
         if not self.exclude and not self.exclude_diagonals and self.weights is None:
             return known
         excluded, origins, developments = np.zeros_like(known.used), triangle.origins, triangle.developments

@@ -173,7 +173,7 @@ class Secants:
     The unknowns are the logs of the origins' and periods' multipliers, as (origins + periods, triangles), scaled by the
     root of their information. Every triangle starts from one Jacobian, the known fit's expected one. Broyden's rank-one
     updates of it are applied by the Sherman-Morrison formula from the stored steps alone, so that no triangle needs a
-    matrix of its own (Kelley, Iterative Methods for Linear and Nonlinear Equations, algorithm 7.3.1).
+    matrix of its own (Kelley, Iterative Methods for Influence and Nonlinear Equations, algorithm 7.3.1).
     """
 
     def __init__(self, means: Means, working: Operator) -> None:

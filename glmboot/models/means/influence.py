@@ -17,7 +17,7 @@ _MOST_DENSE_ENTRIES = 50_000
 Multiply = Callable[[np.ndarray], np.ndarray]
 
 
-class Linear:
+class Influence:
     """Standardised errors e, one for each observation, move the coefficients by L'e and the means by T L'e.
 
     T is the ``tangent``: the derivative of the standardised means, as (observations, coefficients). The estimating
@@ -43,13 +43,13 @@ class Linear:
     def _tangent(self, block: slice) -> np.ndarray:
         return self.tangent[:, block].toarray()
 
-    def influence(self, block: slice = slice(None)) -> np.ndarray:
+    def columns(self, block: slice = slice(None)) -> np.ndarray:
         """Some columns of L."""
         return self._working.solve(self._scores @ self._inverse[block].T)
 
     @cached_property
     def _dense(self) -> np.ndarray | None:
-        return self.influence().T.copy() if np.prod(self.tangent.shape) <= _MOST_DENSE_ENTRIES else None
+        return self.columns().T.copy() if np.prod(self.tangent.shape) <= _MOST_DENSE_ENTRIES else None
 
     def step(self, errors: np.ndarray) -> np.ndarray:
         """The change in the coefficients, for (observations, n) standardised errors."""
@@ -58,11 +58,11 @@ class Linear:
         return self._inverse @ (self._scores.T @ self._working.solve(errors))
 
     def leverage(self) -> np.ndarray:
-        return np.sum([(self._tangent(each) * self.influence(each)).sum(axis=1) for each in self._blocks], axis=0)
+        return np.sum([(self._tangent(each) * self.columns(each)).sum(axis=1) for each in self._blocks], axis=0)
 
     def _with_errors(self, covariance: Multiply) -> Iterator[tuple[slice, np.ndarray]]:
         """The covariance of the errors with the coefficients, a few coefficients at a time."""
-        return ((block, covariance(self.influence(block))) for block in self._blocks)
+        return ((block, covariance(self.columns(block))) for block in self._blocks)
 
     def covariance(self, covariance: Multiply) -> np.ndarray:
         """That of the coefficients, given a function that multiplies by the errors' covariance."""
@@ -79,5 +79,7 @@ class Linear:
 
 def variance_left(means: Means, operator: Operator = IDENTITY) -> np.ndarray:
     """The diagonal of (I - H) R (I - H), for the orthogonal hat matrix H."""
-    linear = Linear(means, orthogonal=True)
-    return operator.diagonal - (linear.leverage() if operator is IDENTITY else linear.variance_removed(operator.dot))
+    influence = Influence(means, orthogonal=True)
+    return operator.diagonal - (
+        influence.leverage() if operator is IDENTITY else influence.variance_removed(operator.dot)
+    )
