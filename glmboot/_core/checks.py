@@ -56,7 +56,7 @@ def position_of(label: Any, labels: pd.Index, argument: str) -> int:
         if str(known) == str(label) or (np.isscalar(label) and not isinstance(label, str) and known == label):
             return position
     cause = f"{argument}: {label!r} is not among the triangle's labels."
-    raise InputError(cause, remedy=f"Use one of {listing(labels)}.")
+    raise InputError(cause, remedy=f"Use one of {listing(labels)}.", argument=argument)
 
 
 def as_tuple(argument: str, values: Any, example: str) -> tuple[Any, ...]:

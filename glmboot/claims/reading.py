@@ -146,7 +146,9 @@ def _claim_codes(cells: pd.Series, where: Where) -> tuple[np.ndarray, np.ndarray
         merged, ids = pd.factorize(ids)
         codes, texts = merged[codes], ids.tolist()
     order = np.array(sorted(range(len(texts)), key=texts.__getitem__), dtype=int)
-    return order.argsort()[codes], ids[order]
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return ranks[codes], ids[order]
 
 
 def _one_for_each_claim(role: str, dates: Dates, codes: np.ndarray, ids: np.ndarray, where: Where) -> Dates:
@@ -245,7 +247,8 @@ def read_ledger(
         rows = np.flatnonzero(kept & ~np.isnat(when))
         case, case_notes = read_case_history(position[codes[rows]], when[rows], amounts[rows], reserves[rows])
     rows = np.flatnonzero(moved & kept)
-    rows = rows[np.lexsort((amounts[rows], codes[rows] * 2**20 + day[rows].astype(np.int64)))]
+    # Complex numbers sort by one part and then the other, several times as fast as lexsort does.
+    rows = rows[np.argsort(codes[rows] * 2**20 + day[rows].astype(np.int64) + 1j * amounts[rows], kind="stable")]
     owner, day, amounts = position[codes[rows]], day[rows], amounts[rows]
     repeated = (np.diff(owner) == 0) & (day[1:] == day[:-1]) & (np.diff(amounts) == 0)
     if repeated.any() and not paid.months:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+import string
 import unicodedata
 from numbers import Real
 
@@ -32,7 +33,7 @@ def clean(cell: object) -> str:
         return cell
     if "_x00" in cell:
         cell = _ESCAPED_BREAK.sub(" ", cell)
-    text = " ".join((cell if cell.isascii() else cell.translate(_MARKS)).split())
+    text = " ".join((cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_MARKS)).split())
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text.removeprefix("'")
@@ -49,7 +50,11 @@ def are_clean(cells: list[object]) -> bool:
         joined = "|".join(cells)  # type: ignore[arg-type]
     except TypeError:
         return False
-    return not re.search(r"[^A-Za-z0-9_./|-]|_x00", joined) and _MISSING.isdisjoint(joined.lower().split("|"))
+    others = joined.encode("ascii", "replace").translate(None, b"0123456789|")
+    if not others:
+        return "" not in cells
+    plain = not others.translate(None, string.ascii_letters.encode() + b"_./-") and "_x00" not in joined
+    return plain and _MISSING.isdisjoint(joined.lower().split("|"))
 
 
 def has_digit(cell: object) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, Literal, NoReturn, TypeAlias
 
@@ -27,6 +28,7 @@ from glmboot.triangles.reading.panels.splitting import read_apart, read_panel
 from glmboot.triangles.reading.panels.totals import totals_in
 from glmboot.triangles.reading.plan import make_plan
 from glmboot.triangles.reading.steps import named_steps
+from glmboot.triangles.text import has_digit
 from glmboot.triangles.triangle import Triangle, announced, from_parts
 
 Columns: TypeAlias = str | Sequence[str]
@@ -187,7 +189,7 @@ def read_triangles(
     arguments = dict(locals())
     with named_steps(), within_memory():
         panel = read_panel(*make_plan(arguments, panel=True))
-    triangles = _without_totals({key: from_parts(parts) for key, parts in panel.items()}, keep_totals)
+    triangles = _checked_keys({key: from_parts(parts) for key, parts in panel.items()}, keep_totals)
     if warned := [key for key, triangle in triangles.items() if triangle.warnings]:
         count = (
             f"{len(warned)} of {len(triangles)} triangles have warnings, kept in their .warnings: {listing(warned)}."
@@ -202,11 +204,18 @@ def read_each(source: Source, **arguments: Any) -> dict[Any, Triangle | InputErr
     with named_steps(), within_memory():
         panel = read_apart(*make_plan(given, panel=True))
     read = {key: each if isinstance(each, InputError) else from_parts(each) for key, each in panel.items()}
-    return _without_totals(read, given["keep_totals"] or False)
+    return _checked_keys(read, given["keep_totals"] or False)
 
 
-def _without_totals(panel: dict[Any, Any], keep: bool | None) -> dict[Any, Any]:
+def _checked_keys(panel: dict[Any, Any], keep: bool | None) -> dict[Any, Any]:
+    """The panel without its totals, and a warning for each key that may be misspelt."""
     triangles = {key: each for key, each in panel.items() if isinstance(each, Triangle)}
     totals, notes = totals_in(triangles, None if keep is None else check_flag("keep_totals", keep))
+    spellings = defaultdict(list)
+    for key in panel:
+        spellings[str(key).casefold().replace(".", "")].append(key)
+    for alike in (alike for alike in spellings.values() if len(alike) > 1 and not has_digit(alike)):
+        cause = f"The keys {listing(map(repr, alike))} differ only in case or full stops, and are read as different."
+        notes.append(DataWarning(cause, remedy="If they are one triangle, spell them alike."))
     issue(notes)
     return {key: each for key, each in panel.items() if key not in totals}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -11,8 +12,10 @@ from glmboot._core.notes import listing
 from glmboot.errors import InputError
 from glmboot.triangles.reading.amounts import find_decimal, parse_amounts
 from glmboot.triangles.reading.grid import Source, open_source
+from glmboot.triangles.reading.labels.forms import is_figure
 from glmboot.triangles.reading.labels.headers import exposure_column, find_column, has_role, is_total
 from glmboot.triangles.reading.panels.splitting import groups_of
+from glmboot.triangles.reading.tables.headings import MOST_TITLE_ROWS, filled
 from glmboot.triangles.text import clean
 
 
@@ -29,7 +32,8 @@ def read_exposure(
     table, commas = open_source(source, **file_options), False
     if not isinstance(table, pd.DataFrame):
         cells, commas = table[0].cells, table[0].commas
-        top = next((n for n, row in enumerate(cells) if sum(map(bool, map(clean, row))) > 1), 0)
+        rows = [n for n, row in enumerate(cells[:MOST_TITLE_ROWS]) if len(filled(row)) > 1] or [0]
+        top = next((n for n, below in pairwise(rows) if sum(map(is_figure, cells[below])) > 1), rows[0])
         table = pd.DataFrame(cells[top + 1 :], columns=cells[top]).iloc[:, [any(map(clean, x)) for x in cells[top:].T]]
     headers = list(table.columns)
     taken = [find_column(headers, key, "keys") for key in keys]

@@ -119,7 +119,7 @@ def test_a_premium_column_with_no_header_is_asked_about(cumulative):
         assert reserve(text, **options, exposure=letter) == pytest.approx(2505.19, abs=0.005)
         assert read(text, **options, exposure=False).shape == (7, 8)
     headed = table.to_csv().replace("exposure", "")
-    with pytest.raises(InputError, match="The column with no header at B1"):
+    with pytest.raises(InputError, match=r"The column B \(no header at B1\)"):
         read(headed, cumulative=cumulative)
     assert read(headed, cumulative=cumulative, exposure="B").exposure.equals(whole.exposure)
 
@@ -225,6 +225,13 @@ def test_subtotals_and_sums_with_ordinary_names_are_found_by_their_amounts():
     lines = pd.concat([auto.assign(line="auto"), home.assign(line="home"), both])
     kept = gb.read_triangles(lines, keys=["line", "key"], cumulative=False)
     assert list(kept) == [("auto", "NJ"), ("auto", "NY"), ("home", "NJ"), ("home", "NY")]
+
+
+def test_keys_that_are_spelt_in_two_ways():
+    with pytest.warns(DataWarning, match="'NJ', 'nj' differ only in case"):
+        gb.read_triangles(states(NJ=1, nj=2), keys="key", cumulative=False)
+    rows = states(one=1).assign(key=["Z\u00fcrich", "Zu\u0308rich", "Z\u00fcrich"] * 5)
+    assert list(gb.read_triangles(rows, keys="key", cumulative=False)) == ["Z\u00fcrich"]
 
 
 def test_what_only_resembles_a_total_stays():

@@ -35,7 +35,7 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
     elif not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
         cause = f"delimiter={delimiter!r} is not valid."
         raise InputError(cause, remedy="Give one character, such as ';'.", argument="delimiter")
-    height = max(text.count("\n"), text.count("\r")) + 1
+    height = max(text.count("\n"), text.count("\r") if "\r" in text else 0) + 1
     check_room(height, height + text.count(delimiter), len(text))
     return plain_grid(text, delimiter) or _general_grid(text, delimiter)
 

@@ -25,19 +25,20 @@ def _lines(content: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return codes, np.append(0, ends[:-1] + 1), ends
 
 
-def _count(found: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    return np.diff(np.searchsorted(np.flatnonzero(found), ends), prepend=0)
+def _count(found: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """How many bytes of each line are marked."""
+    return np.add.reduceat(found, starts, dtype=np.int32)
 
 
 def plain_grid(text: str, delimiter: str) -> Grid | None:
     """The grid of a long text without quotes, by pandas' parser. None for any other text."""
-    if text.count("\n") < FEWEST or '"' in text or delimiter not in ",;\t|" or text.count("\r") != text.count("\r\n"):
+    if '"' in text or delimiter not in ",;\t|" or ("\r" in text and text.count("\r") != text.count("\r\n")):
         return None
     content = (text if text.endswith("\n") else text + "\n").encode("utf-8", "replace").replace(b"\r", b"")
     codes, starts, ends = _lines(content)
-    width = int(_count(codes == ord(delimiter), ends).max()) + 1
+    width = int(_count(codes == ord(delimiter), starts).max()) + 1
     check_room(len(ends), len(ends) * width)
-    if width == 1 or (ends - starts).max() > csv.field_size_limit():
+    if len(ends) < FEWEST or width == 1 or (ends - starts).max() > csv.field_size_limit():
         return None
     cells = pd.read_csv(
         io.BytesIO(content),
@@ -76,8 +77,8 @@ class Plain(NamedTuple):
             return None
         if len(ends) != len(cells):
             return None
-        minus, marks = codes[starts] == ord("-"), _count(codes == ord(mark), ends)
-        others = _count(((codes < ord("0")) | (codes > ord("9"))) & (codes != ord("\n")), ends)
+        minus, marks = codes[starts] == ord("-"), _count(codes == ord(mark), starts)
+        others = _count(((codes < ord("0")) | (codes > ord("9"))) & (codes != ord("\n")), starts)
         digits = ends - starts - others
         number = (others == minus + marks) & (marks <= 1) & (digits > 0) & (digits < _LONGEST_NUMBER)
         marked = number & (marks == 1)

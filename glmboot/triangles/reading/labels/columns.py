@@ -13,8 +13,8 @@ from glmboot._core.notes import listing
 from glmboot.errors import InputError
 from glmboot.triangles.dates import looks_like_date
 from glmboot.triangles.reading.labels.forms import form, is_dated, is_development, is_figure, read_lag
-from glmboot.triangles.reading.labels.headers import find_column, has_role, is_total, is_unnamed
-from glmboot.triangles.text import clean, is_blank, name_key, shown
+from glmboot.triangles.reading.labels.headers import find_column, has_role, header_shown, is_total, is_unnamed
+from glmboot.triangles.text import clean, is_blank, name_key
 
 ROLES = ("origin", "development", "value")
 _YEAR = re.compile(r"(.*?)(year|yr|jahr|y)")
@@ -139,7 +139,7 @@ def is_corner(headers: Sequence[Any]) -> bool:
 def _only(headers: Sequence[Any], found: Sequence[int], role: str) -> int:
     if len(found) == 1:
         return found[0]
-    choices = listing(map(shown, [headers[n] for n in found] or headers), 15)
+    choices = listing(map(header_shown, [headers[n] for n in found] or headers), 15)
     problem = "Several columns may hold" if found else "No column is known to hold"
     raise InputError(f"{problem} the {role}.", remedy=f"Name one of {choices} with {role}=.", argument=role)
 

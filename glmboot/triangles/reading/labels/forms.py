@@ -18,6 +18,8 @@ PRIOR = re.compile(
 FACTORS = re.compile(
     r"\b(ldf|cdf|ata|factor|ratio|average|avg|weighted|wtd|selected|age.to.(age|ult\w*))s?\b", re.IGNORECASE
 )
+# The code of a row or a column in a regulatory return, such as R0190.
+CODE = re.compile(r"[RC]0\d{3}")
 YEARS = re.compile(r"(19|20)\d\d ?(-|to) ?(19|20)\d\d")
 _FIGURE = re.compile(r"([A-Z]{1,3}\W|[^\w])*\d[\d\W]*([eE][+-]?\d+|[A-Z]{3}|kr\.?|zł|Kč)?")
 _MARKS = re.compile(r"(?<=\S) ?([*†‡§¹²³⁰⁴-⁹]+\)?|\((\d\d?|[a-z*])\)|\[\w\w?\]|\.{2,}|…+)+$|^\*+|^\d\d?\. (?=\d{4}\b)")
@@ -120,7 +122,7 @@ def _in_digits(found: re.Match[str]) -> str:
 
 @lru_cache(maxsize=4096)
 def read_lag(text: str) -> Lag | None:
-    if len(text) >= 80:
+    if len(text) >= 80 or CODE.fullmatch(text):
         return None
     if re.fullmatch(r"\d(\.\d+)?[eE]\+?0*\d", text):
         text = clean(float(text))
@@ -178,7 +180,7 @@ def ultimate_labels(labels: Sequence[Any]) -> list[int]:
 def are_origins(labels: Collection[Any]) -> bool:
     """Whether cells that may be amounts are rather origins: names, dates, or years that follow one another."""
     texts = [clean(unmarked(label)) for label in labels if clean(label)]
-    if len(years := [int(text) for text in texts if re.fullmatch(r"(19|20)\d\d", text)]) > 1:
+    if len(years := [int(text[:4]) for text in texts if re.fullmatch(r"(19|20)\d\d(\.0+)?", text)]) > 1:
         steps = {later - earlier for earlier, later in pairwise(years)}
         others = sum(map(is_figure, texts)) - len(years)
         return not others and steps != {0} and (steps <= {0, 1} or steps <= {0, -1} or _restart(years))

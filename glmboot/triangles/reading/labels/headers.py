@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import string
 from collections.abc import Sequence
 from typing import Any
 
@@ -61,7 +62,9 @@ class BlankHeader(str):
 
 def header_shown(header: object) -> str:
     """For a message: the header's text or, if it has none, where it stands."""
-    return f"with no header at {header.place}" if isinstance(header, BlankHeader) else shown(header)
+    if isinstance(header, BlankHeader):
+        return f"{header.place.rstrip(string.digits)} (no header at {header.place})"
+    return shown(header)
 
 
 def is_unnamed(header: object) -> bool:

@@ -11,6 +11,7 @@ from glmboot._core.notes import listing
 from glmboot.errors import DataWarning, InputError
 from glmboot.triangles.reading.amounts import rough_values
 from glmboot.triangles.reading.labels.forms import (
+    CODE,
     FACTORS,
     PRIOR,
     YEARS,
@@ -27,8 +28,6 @@ from glmboot.triangles.reading.shapes import no_amounts
 from glmboot.triangles.text import clean, has_digit, is_blank, shown
 
 _WORD = re.compile(r"[^\W\d_]{3}|^[^\W\d_]+$")
-# A row's code in a regulatory return, such as R0190.
-_CODE = re.compile(r"[A-Z]{1,2}0\d{3}")
 _KEEP = "or pass the range without it as cells=."
 
 
@@ -73,7 +72,7 @@ def other_columns(headers: list[Any], body: np.ndarray, others: list[int], acros
             is_unnamed(header) and column == 0 and {text.rstrip(".") for text in texts} <= counted
         ):
             continue
-        figures = np.array([has_digit(text) and not _CODE.fullmatch(text) for text in texts])
+        figures = np.array([has_digit(text) and not CODE.fullmatch(text) for text in texts])
         name = clean(header).lower()
         garbled = is_unnamed(header) or is_blank(header) or bool(re.search(r"^#|^-?inf(inity)?$", name))
         garbled = garbled or (has_digit(name) and not _WORD.search(name) and column not in ultimates)
@@ -94,7 +93,7 @@ def other_columns(headers: list[Any], body: np.ndarray, others: list[int], acros
                 remedy=f"If so, label it like the others. If not, name it with exposure=, {_KEEP}",
                 argument="exposure",
             )
-        if (column > across[0] or len(set(texts)) > 1) and not all(_CODE.fullmatch(text) for text in texts):
+        if (column > across[0] or len(set(texts)) > 1) and not all(CODE.fullmatch(text) for text in texts):
             left_out.append(header)
     return _left_out("column", left_out, "is not a development period")
 

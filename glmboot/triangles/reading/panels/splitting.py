@@ -26,7 +26,7 @@ from glmboot.triangles.text import clean, has_digit
 @step("labels")
 def read_panel(table: pd.DataFrame, plan: ReadingPlan, keys: list[int] | int) -> dict[Any, Parts]:
     positions = keys if isinstance(keys, list) else [keys]
-    groups = dict(groups_of(table, positions))
+    groups = {key if isinstance(keys, list) else key[0]: rows for key, rows in groups_of(table, positions)}
     if not groups:
         raise InputError("No row has both a key and an amount.", remedy="Check keys=.", argument="keys")
     whole = None
@@ -40,11 +40,12 @@ def read_panel(table: pd.DataFrame, plan: ReadingPlan, keys: list[int] | int) ->
         plan = replace(plan, options=replace(plan.options, first_lag=_first_lag(whole, plan.options)))
     rest = table.iloc[:, [n for n in range(table.shape[1]) if n not in positions]] if whole is None else table
     panel = {}
-    for labels, rows in groups.items():
-        key = labels if isinstance(keys, list) else labels[0]
+    for key, rows in groups.items():
         with _in_triangle(partial(_always, key)):
             parts = plan.read(rest.iloc[rows]) if whole is None else plan.assembled(whole.cells(rows))
-        panel[key] = parts._replace(notes=(*parts.notes, *plan.encoding_notes(labels)))
+        panel[key] = parts._replace(
+            notes=(*parts.notes, *plan.encoding_notes(key if isinstance(keys, list) else [key]))
+        )
     if plan.options.absent == "zero" and plan.options.valuation is None:
         _note_early_ends(panel)
     return panel

@@ -37,7 +37,7 @@ def choose_table(
             found = find_tables(with_one_header_row(grid), names, panel=panel)
         else:
             found = find_tables(grid, names, top=_position(grid, header), panel=panel)
-        tables += sorted(found, key=lambda each: (each.top, each.body.column_numbers[-1]))
+        tables += sorted(found, key=lambda each: (each.top, each.body.column_numbers[-1], not each.of_periods))
     if not any(each.of_periods for each in tables):
         refuse_uncalculated(check_saved(grids[0]).cells.flat)
         raise _no_header(grids[0], header)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from glmboot.triangles.reading.amounts import rough_values
 from glmboot.triangles.reading.grid import Grid
 from glmboot.triangles.reading.labels.columns import asks_for_long, is_long
 from glmboot.triangles.reading.labels.forms import form, is_dated, is_figure, read_lag, usual_form
@@ -176,7 +177,8 @@ def _long(grid: Grid, top: int) -> tuple[list[SheetTable], int]:
             end = start
             break
     rows = np.setdiff1d(np.arange(top + 1, end), repeats) if repeats else slice(top + 1, end)
-    return [_table(grid, top, rows)] if end > top + 1 else [], end
+    table = _table(grid, top, rows)
+    return [table] if len(table.body.cells) else [], end
 
 
 def _stack(grid: Grid, top: int, panel: bool) -> tuple[list[SheetTable], int]:
@@ -237,7 +239,7 @@ def _stack(grid: Grid, top: int, panel: bool) -> tuple[list[SheetTable], int]:
                 current = replace(current, above=(*cells[between][-1:], *current.above))
                 # Figures with no label, and then a title, are a block of their own, such as the opening balances.
                 title = max((n for n in rows if label_of(cells[n]) and not any(map(is_figure, cells[n]))), default=0)
-                if apart := [n for n in rows if n < title and not label_of(cells[n])]:
+                if apart := [n for n in rows if n < title and not label_of(cells[n]) and len(rough_values(cells[n]))]:
                     tables.append(_table(grid, top, apart, of_periods=False))
                     rows = [n for n in rows if n not in apart]
             seen.add(label)

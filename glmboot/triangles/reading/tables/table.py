@@ -89,7 +89,8 @@ class SheetTable:
         ``confirmed`` says that the user named the header, so that it is not doubted.
         """
         cells, lines = self.body.cells, self.body.lines
-        used = (cells != "").any(axis=0)
+        used = (cells[:1] != "").any(axis=0)
+        used[~used] = (cells[:, ~used] != "").any(axis=0)
         headers = self._numbered(used, names) if self.header is None else self._completed(used, confirmed)
         for position, number in enumerate(self.body.column_numbers.tolist()):
             if used[position] and not clean(headers[position]):
