@@ -14,7 +14,7 @@ from glmboot.claims.dates import Dates, Where, iso_days, read_dates
 from glmboot.claims.gaps import notes_on_gaps
 from glmboot.errors import DataWarning, GlmbootWarning, InputError
 from glmboot.triangles.reading.amounts import find_decimal, parse_amounts
-from glmboot.triangles.reading.grid import Grid, check_saved, open_source, refuse_uncalculated
+from glmboot.triangles.reading.grid import Grid, open_source, refuse_uncalculated
 from glmboot.triangles.reading.labels.headers import find_column, is_total
 from glmboot.triangles.reading.tables import SheetTable
 from glmboot.triangles.reading.tables.headings import filled
@@ -71,9 +71,7 @@ def open_table(source: Any, names: Mapping[str, Any], **file_options: Any) -> tu
         if name is None or pd.api.types.is_list_like(name):
             raise InputError(f"{role}= is a {type(name).__name__}.", remedy="Give the name of a column.")
     opened = open_source(source, **file_options)
-    table, grid = (
-        (opened, Grid.of({})) if isinstance(opened, pd.DataFrame) else _below_header(check_saved(opened[0]), names)
-    )
+    table, grid = (opened, Grid.of({})) if isinstance(opened, pd.DataFrame) else _below_header(opened[0], names)
     positions = [find_column(list(table.columns), name, role) for role, name in names.items()]
     for role, position in zip(names, positions, strict=True):
         if role not in _DATE_ROLES and positions.count(position) > 1:

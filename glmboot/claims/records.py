@@ -164,8 +164,6 @@ class Claims(Displayed, Exported):
         periods.check_dates(self._ledger)
         return periods
 
-    _periods = periods
-
     def _case_history(self, purpose: str) -> CaseHistory:
         if self._ledger.case is None:
             remedy = "Build the claims with case_reserve=."

@@ -204,7 +204,7 @@ def read_each(source: Source, **arguments: Any) -> dict[Any, Triangle | InputErr
     with named_steps(), within_memory():
         panel = read_apart(*make_plan(given, panel=True))
     read = {key: each if isinstance(each, InputError) else from_parts(each) for key, each in panel.items()}
-    return _checked_keys(read, given["keep_totals"] or False)
+    return _checked_keys(read, bool(given["keep_totals"]))
 
 
 def _checked_keys(panel: dict[Any, Any], keep: bool | None) -> dict[Any, Any]:

@@ -119,9 +119,8 @@ def _dates_are_origins(side: list[Any], top: list[Any], values: np.ndarray, opti
     """Whether dates across the top are origins. If they are valuations, none with an amount precedes its origin."""
 
     def spans(labels: list[Any], others: list[Any]) -> Any:
-        firsts = [(date_range(clean(label)) or [label])[0] for label in labels]
-        if all(years := [split_year(clean(label)) for label in labels]):
-            firsts = years
+        years = [split_year(clean(label)) for label in labels]
+        firsts = years if all(years) else [(date_range(clean(label)) or [label])[0] for label in labels]
         try:
             found = parse_dates(firsts, date_format=options.date_format, others=others, periods=True)
         except InputError:

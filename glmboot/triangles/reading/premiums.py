@@ -11,7 +11,7 @@ import pandas as pd
 from glmboot._core.notes import listing
 from glmboot.errors import InputError
 from glmboot.triangles.reading.amounts import find_decimal, parse_amounts
-from glmboot.triangles.reading.grid import Source, open_source
+from glmboot.triangles.reading.grid import Source, open_source, refuse_uncalculated
 from glmboot.triangles.reading.labels.forms import is_figure
 from glmboot.triangles.reading.labels.headers import exposure_column, find_column, has_role, is_total
 from glmboot.triangles.reading.panels.splitting import groups_of
@@ -46,6 +46,7 @@ def read_exposure(
         cause = f"The columns {listing(map(repr, headers))} do not show which holds the origin and which the premium."
         raise InputError(cause, remedy="Name them with origin= and value=.")
     labels, written = table.iloc[:, side].to_numpy(object), table.iloc[:, others[0] if column is None else column]
+    refuse_uncalculated(labels)
     cells = written.to_numpy(object)
     amounts, _ = parse_amounts(
         cells, lambda n: f"The premium of origin {labels[n]}", decimal=decimal or find_decimal(cells, commas=commas)

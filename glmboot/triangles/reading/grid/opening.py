@@ -10,7 +10,7 @@ from glmboot._core.frames import Frame, as_pandas, parquet_frame
 from glmboot.errors import InputError
 from glmboot.triangles.reading.grid.content import Source, decode, read_content
 from glmboot.triangles.reading.grid.delimited import text_grid
-from glmboot.triangles.reading.grid.sheet import Grid, column_letters, no_result
+from glmboot.triangles.reading.grid.sheet import Grid
 from glmboot.triangles.reading.grid.workbook import XLS_START, ZIP_START, workbook_grids
 
 
@@ -43,12 +43,3 @@ def open_source(
     if not any(grid.cells.size for grid in grids):
         raise InputError("The file is empty.", remedy="Give one with a header row and amounts.")
     return [grid for grid in grids if grid.cells.size]
-
-
-def check_saved(grid: Grid) -> Grid:
-    """Refuse a table that lacks the result of a formula, within it or next to it."""
-    rows, columns = grid.row_numbers, grid.column_numbers
-    for row, column in grid.unsaved:
-        if rows[0] - 1 <= row <= rows[-1] + 1 and columns[0] <= column <= columns[-1] + 1:
-            raise no_result(f"{column_letters(column)}{row} of sheet {grid.sheet!r}")
-    return grid

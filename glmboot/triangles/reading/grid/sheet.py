@@ -37,7 +37,7 @@ def padded(flat: Sequence[Any], lengths: Sequence[int]) -> np.ndarray:
 
 
 class Uncalculated(int):
-    """The 0 that a program stores for a formula, when it leaves the calculation to whoever opens the workbook."""
+    """A formula with no saved result, or only a 0 in its place. It is an error once it is used, and not in a total."""
 
     place: str
 
@@ -48,15 +48,11 @@ class Uncalculated(int):
         return cell
 
 
-def no_result(place: str) -> InputError:
-    remedy = "Open the workbook in a spreadsheet program, recalculate it (in LibreOffice, Ctrl+Shift+F9) and save it."
-    return InputError(f"Cell {place} is a formula with no saved result.", remedy=remedy, argument="source")
-
-
 def refuse_uncalculated(cells: Iterable[object]) -> None:
     for cell in cells:
         if isinstance(cell, Uncalculated):
-            raise no_result(cell.place)
+            remedy = "Open the workbook, recalculate it (in LibreOffice, with Ctrl+Shift+F9) and save it."
+            raise InputError(f"Cell {cell.place} is a formula with no saved result.", remedy=remedy, argument="source")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +70,6 @@ class Grid:
         Whether commas separate the fields, and whether Windows-1252 was assumed.
     sheet : str
         Its name in a workbook.
-    unsaved : tuple
-        The row and column numbers of formulas that have no saved result.
     from_1904 : bool
         Whether the workbook counts days from 1904.
     joined_row : int
@@ -89,7 +83,6 @@ class Grid:
     commas: bool = False
     code_page: bool = False
     sheet: str = ""
-    unsaved: tuple[tuple[int, int], ...] = ()
     from_1904: bool = False
     joined_row: int = 0
 

@@ -47,21 +47,20 @@ class _Xlsx:
         return self._formulas[name].iter_rows(values_only=True)
 
     def grid(self, name: str) -> Grid:
-        rows, formulas, unsaved = {}, [], []
+        rows, results = {}, {}
         for number, (row, written) in enumerate(zip(self._values[name], self._formulas[name], strict=True), 1):
             rows[number] = ["" if cell.value is None else cell.value for cell in row]
-            for column in (n for n, source in enumerate(written) if source.data_type == "f"):
-                # A formula whose result is empty text is saved with a text type.
-                lacking = row[column].value is None and row[column].data_type == "n"
-                (unsaved if lacking else formulas).append((number, column + 1))
-        if self._asks_to_calculate and not any(rows[row][column - 1] for row, column in formulas):
-            for row, column in formulas:
-                if rows[row][column - 1] == 0:
-                    rows[row][column - 1] = Uncalculated.at(f"{column_letters(column)}{row} of sheet {name!r}")
+            # A formula whose result is empty text is saved with a text type.
+            formulas = (n for n, source in enumerate(written) if source.data_type == "f" and row[n].data_type == "n")
+            results |= {(number, n): row[n].value for n in formulas}
+        only_placeholders = self._asks_to_calculate and not any(results.values())
+        for (number, n), result in results.items():
+            if result is None or only_placeholders:
+                rows[number][n] = Uncalculated.at(f"{column_letters(n + 1)}{number} of sheet {name!r}")
         text = self._archive.read(self._values[name]._worksheet_path)  # noqa: SLF001
         areas = [bounds(area.decode()) for area in re.findall(rb"mergeCell ref=.([A-Z]+\d+:[A-Z]+\d+)", text)]
         merged = [(int(left), int(top), int(bottom)) for (top, bottom), (left, _) in areas]
-        return replace(_grid(rows, merged), unsaved=tuple(unsaved))
+        return _grid(rows, merged)
 
 
 class _OtherBook:

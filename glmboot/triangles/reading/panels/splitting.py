@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from glmboot._core.notes import led_by
 from glmboot.errors import DataWarning, InputError
 from glmboot.triangles.assembly import Parts
 from glmboot.triangles.reading.assembly import assemble
@@ -31,17 +31,14 @@ def read_panel(table: pd.DataFrame, plan: ReadingPlan, keys: list[int] | int) ->
         raise InputError("No row has both a key and an amount.", remedy="Check keys=.", argument="keys")
     whole = None
     if plan.columns:
-        with _in_triangle(
-            lambda error: next((key for key, rows in groups.items() if vars(error).get("row") in rows), None)
-        ):
-            whole = LongTable.of(
-                table, plan.columns, plan.options, plan.exposure, plan.commas, np.concatenate(list(groups.values()))
-            )
+        with _in_triangle(groups):
+            rows = np.concatenate(list(groups.values()))
+            whole = LongTable.of(table, plan.columns, plan.options, plan.exposure, plan.commas, rows)
         plan = replace(plan, options=replace(plan.options, first_lag=_first_lag(whole, plan.options)))
     rest = table.iloc[:, [n for n in range(table.shape[1]) if n not in positions]] if whole is None else table
     panel = {}
     for key, rows in groups.items():
-        with _in_triangle(partial(_always, key)):
+        with _in_triangle({key: rows}):
             parts = plan.read(rest.iloc[rows]) if whole is None else plan.assembled(whole.cells(rows))
         panel[key] = parts._replace(
             notes=(*parts.notes, *plan.encoding_notes(key if isinstance(keys, list) else [key]))
@@ -67,10 +64,6 @@ def read_apart(table: pd.DataFrame, plan: ReadingPlan, keys: list[int] | int) ->
     return panel
 
 
-def _always(key: Any, _error: InputError) -> Any:
-    return key
-
-
 def _first_lag(whole: LongTable, options: Options) -> int | None:
     """Where lags start, which a sparse triangle may not show where the whole panel does."""
     if options.first_lag is not None or options.absent != "zero":
@@ -93,16 +86,16 @@ def _first_lag(whole: LongTable, options: Options) -> int | None:
 
 
 @contextmanager
-def _in_triangle(key_of: Callable[[InputError], Any]) -> Iterator[None]:
+def _in_triangle(groups: dict[Any, np.ndarray]) -> Iterator[None]:
+    """Lead an error with the key whose rows it concerns."""
     try:
         yield
     except InputError as error:
-        if (key := key_of(error)) is None:
+        blamed = [key for key, rows in groups.items() if len(groups) == 1 or vars(error).get("row") in rows]
+        if not blamed:
             raise
         with step(vars(error).get("step", "labels")):
-            raise InputError(
-                f"In the triangle {key!r}: {error.cause}", remedy=error.remedy, argument=error.argument
-            ) from None
+            raise led_by(f"In the triangle {blamed[0]!r}", error) from None
 
 
 def _key_codes(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:

@@ -47,7 +47,7 @@ def _adds_up(total: Triangle, parts: Sequence[Triangle], named: bool) -> bool:
         return bool(gap < _ROUNDING * size)
     own, *others = (frame.reindex_like(whole).fillna(0).to_numpy().ravel() for frame in (whole, *frames))
     unlike = [each for each in others if np.abs(each - own * (each @ own) / (own @ own)).sum() > 3 * gap + 1e-9 * size]
-    return len(unlike) > 1 and np.count_nonzero(own) > 5 and (len(parts) == 2 or gap < 0.1 * _ROUNDING * size)
+    return bool(len(unlike) > 1 and np.count_nonzero(own) > 5 and (len(parts) == 2 or gap < 0.1 * _ROUNDING * size))
 
 
 def _first_sums(triangle: Triangle) -> np.ndarray:

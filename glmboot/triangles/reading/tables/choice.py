@@ -12,7 +12,7 @@ from glmboot._core.checks import check_count
 from glmboot._core.notes import listing
 from glmboot.errors import DataWarning, InputError
 from glmboot.triangles.reading.amounts import rough_values
-from glmboot.triangles.reading.grid import Grid, check_saved, refuse_uncalculated
+from glmboot.triangles.reading.grid import Grid, refuse_uncalculated
 from glmboot.triangles.reading.labels.forms import FACTORS, read_lag
 from glmboot.triangles.reading.tables.headings import filled, with_one_header_row
 from glmboot.triangles.reading.tables.search import bare_tables, find_tables
@@ -39,7 +39,7 @@ def choose_table(
             found = find_tables(grid, names, top=_position(grid, header), panel=panel)
         tables += sorted(found, key=lambda each: (each.top, each.body.column_numbers[-1], not each.of_periods))
     if not any(each.of_periods for each in tables):
-        refuse_uncalculated(check_saved(grids[0]).cells.flat)
+        refuse_uncalculated(grids[0].cells.flat)
         raise _no_header(grids[0], header)
     triangles = _triangles(tables)
     chosen = triangles if table is None else _named(tables, triangles, table)
@@ -52,7 +52,6 @@ def choose_table(
         choices = listing((f"{n}: {each.description}" for n, each in enumerate(tables)), 12)
         remedy = "Choose one by its title or position with table=, or by its range with cells=."
         raise InputError(f"{cause} ({choices}).", remedy=remedy, argument="table")
-    check_saved(chosen[0].body)
     if table is not None or len(tables) == 1:
         return chosen[0], []
     others = listing(each.description for each in tables if each is not chosen[0])
