@@ -94,10 +94,8 @@ class PortfolioReview(Total, Reported):
 
     def starting_points(self) -> dict[str, _LastTime]:
         """:meta private:"""
-        settings, reserves = (
-            ReviewSettings.kept(self.settings, self.source),
-            self.by_triangle["reserve"].iloc[:-1].dropna(),
-        )
+        settings = ReviewSettings.kept(self.settings, self.source)
+        reserves = self.by_triangle["reserve"].iloc[:-1].dropna()
         return {name: _LastTime(settings, self._books[name], reserves[name]) for name in reserves.index}
 
     def _document(self) -> Document:

@@ -11,6 +11,7 @@ from glmboot.reporting.company.total import Total
 from glmboot.reporting.documents.document import PERCENT, Document, Format, KeyFigure, Section, Table
 from glmboot.reporting.exhibits import workings
 from glmboot.reporting.exhibits.answer import NOT_CALIBRATED, Answer, headed
+from glmboot.reporting.findings import MORE_INFLATION
 from glmboot.reporting.settings.file import listed
 from glmboot.results.statistics import percent_labels
 
@@ -18,10 +19,9 @@ _FORMATS = {"Loss ratio": PERCENT, "Warnings": Format(), "Percentile": Format(0,
 _SPREAD = ["sd", "low", "high"]
 _SHARING = "The benefit is shared in proportion to each one's own amount times one less its correlation with the total."
 _CAPITAL = (
-    "The capital is the one-year loss, when a year's payments are added and the reserves are set again. Each one's "
-    "diversified capital runs off with its own discounted reserve, and the margin is the present value of its cost. "
-    "The one-year view was back-tested for single lines, at the 90% range. The far percentile, the correlation of "
-    "one-year losses and the run-off were not."
+    "The loss is next year's payments and closing reserve, less today's reserve. For a margin, each one's diversified "
+    "loss is its capital, which runs off with its own discounted reserve. Its own review says whether its one-year "
+    "view was back-tested. The far percentile, the correlation of these losses and the run-off were not."
 )
 
 
@@ -40,12 +40,13 @@ def document_of(
     answer = Answer(total.distribution, chosen["level"], calibrated, False, settings.get("unit", ""), total.valuation)
     amounts, figures, each = answer.amounts, answer.key_figures(), side.lower()
     risk = f"Risk adjustment at {percent_labels([chosen['risk_percentile']])[0]}"
+    loss = f"One-year loss at {percent_labels([total.capital_level])[0]}"
     named = {
         "Present value": total.present_value,
         risk: None if total.diversification is None else total.risk_adjustment,
     }
     if total.capital is not None:
-        named |= {"One-year capital": total.capital["diversified"].iloc[-1], "Cost-of-capital margin": total.margin}
+        named |= {loss: total.capital["diversified"].iloc[-1], "Cost-of-capital margin": total.margin}
     figures += [KeyFigure(name, (value,), NOT_CALIBRATED) for name, value in named.items() if value is not None]
 
     def tables(sheet: str, title: str, frame: pd.DataFrame | None, note: str = "", by: str = side) -> Iterator[Table]:
@@ -54,10 +55,10 @@ def document_of(
 
     rows = rows[rows["reserve"].notna()].drop(columns="failure", errors="ignore")
     basis = "reserve" if total.present_values is None else "present value"
-    since, ends = (
-        f"since {total.previous_valuation}, actual against expected",
-        f"Low and high end the {answer.range_name}.",
-    )
+    since = f"since {total.previous_valuation}, actual against expected"
+    ends, timing = f"The {answer.range_name} runs from Low to High.", "Their timing was not calibrated."
+    if total.inflation_cost is not None:
+        timing += f" {MORE_INFLATION:.0%} a year more inflation would add {amounts(total.inflation_cost)} to them."
     parts = {
         "": [*tables(f"By {each}", f"Reserve by {each}", rows.drop(columns=_SPREAD)), *more],
         "Diversification": [
@@ -66,16 +67,16 @@ def document_of(
             ),
             *tables(f"Range by {each}", f"Range by {each}", _with_benefit(rows[["reserve", *_SPREAD]]), ends),
         ],
+        "Cash flows": [
+            *tables("Cash flows", "Expected payments", total.cash_flows, timing, "Period"),
+            *tables(f"Payments by {each}", f"Expected payments by {each}", total.payments),
+        ],
         "The range of the total": [answer.percentiles(chosen["percentiles"], total.present_values)],
-        "Capital": [*tables("Capital", "One-year capital", total.capital, _CAPITAL)],
+        "Capital": [*tables("Capital", loss, total.capital, _CAPITAL)],
         "Since the last review": [
             *tables("Actual against expected", f"Payments {since}", total.actual_vs_expected),
             *tables("Incurred against expected", f"Incurred amounts {since}", total.actual_vs_expected_incurred),
             *tables("Change in ultimate", "Why the ultimates moved", total.changes),
-        ],
-        "Cash flows": [
-            *tables("Cash flows", "Expected payments", total.cash_flows, "Their timing was not calibrated.", "Period"),
-            *tables(f"Payments by {each}", f"Expected payments by {each}", total.payments),
         ],
     }
     # A portfolio's tables have hundreds of rows, so a terminal shows only those that are short.

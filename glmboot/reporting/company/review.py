@@ -46,7 +46,9 @@ class CompanyReview(Total, Reported):
     diversification : DataFrame
         Each line's risk adjustment ``alone``, its part of the benefit, and what is left.
     capital : DataFrame or None
-        The same for the one-year loss, and for the cost-of-capital margin.
+        The same for the one-year loss at ``capital_level``, and for the cost-of-capital margin.
+    inflation_cost : float
+        What 1% a year more inflation would add to the reserve.
     cash_flows, payments : DataFrame
         The expected payments by period: with their present value, and by line.
     actual_vs_expected, actual_vs_expected_incurred, changes : DataFrame or None

@@ -70,7 +70,9 @@ def company_settings(document: dict[str, Any], place: Place) -> CompanySettings:
     # The total takes what its lines agree on, and otherwise the default.
     default, ranges = FIELDS["range"]({}, place), [line["range"] for line in company.lines.values()]
     agreed = {key: value for key, value in ranges[0].items() if all(each[key] == value for each in ranges)}
+    del default["model"]
     own.values.update({key: shared[key] for key in ("n_sims", "unit") if key in shared}, range=default | agreed)
+    own.values["lines"] = {line["name"]: line["settings"] for line in own["lines"]}
     return company
 
 

@@ -36,7 +36,8 @@ class LineResult(NamedTuple):
     present_values: np.ndarray | None
     one_year_losses: np.ndarray | None
     margin: float | None
-    rolled: dict[str, pd.Series]
+    inflation_cost: float | None
+    rolled: dict[str, dict[str, float]]
 
     @classmethod
     def of(cls, review: Findings) -> LineResult:
@@ -45,8 +46,10 @@ class LineResult(NamedTuple):
             figures["present_value"] = review.present_value
         losses = None if review.one_year is None else -review.one_year.total
         tables = {name: getattr(review, name) for name in ROLLED}
-        rolled = {name: table.iloc[-1] for name, table in tables.items() if table is not None}
-        return cls(review.settings, figures, draws, review.present_values, losses, review.margin, rolled)
+        rolled = {name: table.iloc[-1].to_dict() for name, table in tables.items() if table is not None}
+        return cls(
+            review.settings, figures, draws, review.present_values, losses, review.margin, review.inflation_cost, rolled
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,6 +67,8 @@ class Total(EqualByFields, Exported):
     payments: pd.DataFrame | None = None
     diversification: pd.DataFrame | None = None
     capital: pd.DataFrame | None = None
+    capital_level: float = 0.995
+    inflation_cost: float | None = None
     previous_valuation: str | None = None
     actual_vs_expected: pd.DataFrame | None = None
     actual_vs_expected_incurred: pd.DataFrame | None = None
@@ -117,8 +122,10 @@ def total_of(
         "distribution": total,
         "present_values": None if present is None else present.to_numpy().sum(axis=1),
         "diversification": allocation_of(draws - draws.mean(), chosen["risk_percentile"]),
-        "capital": None if losses is None else _capital(lines, losses, notes),
+        "inflation_cost": sum(line.inflation_cost or 0.0 for line in lines.values()),
     }
+    if losses is not None:
+        fields |= _capital(lines, losses, notes)
     return with_loss_ratio(table), fields | _cash_flows(lines, total, present is not None) | _rolled(lines)
 
 
@@ -133,10 +140,11 @@ def _of_all(
     return None if without else found
 
 
-def _by_line(rows: Mapping[str, Any]) -> pd.DataFrame:
-    """The line with the most columns sets their order."""
-    columns = dict.fromkeys(name for row in sorted(rows.values(), key=len, reverse=True) for name in dict(row))
-    return with_total(pd.DataFrame(list(map(dict, rows.values())), pd.Index(list(rows), name="line"), list(columns)))
+def _by_line(rows: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
+    """The line with the most columns sets their order. A figure that a line lacks is unknown, unless it is unearned."""
+    columns = dict.fromkeys(name for row in sorted(rows.values(), key=len, reverse=True) for name in row)
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="line"), list(columns))
+    return with_total(table.fillna({"unearned": 0.0}))
 
 
 def _joined(lines: Mapping[str, LineResult], correlation: Any, seed: int, notes: list[GlmbootWarning]) -> Portfolio:
@@ -165,7 +173,7 @@ def _cash_flows(lines: Mapping[str, LineResult], total: ReserveDistribution, dis
     return {"cash_flows": with_total(flows), "payments": with_total(by_line)}
 
 
-def _capital(lines: Mapping[str, LineResult], losses: pd.DataFrame, notes: list[GlmbootWarning]) -> pd.DataFrame | None:
+def _capital(lines: Mapping[str, LineResult], losses: pd.DataFrame, notes: list[GlmbootWarning]) -> dict[str, Any]:
     """Each line's share of the total's capital runs off with that line's reserve, so its margin scales with it."""
     levels = {name: line.settings["capital"]["level"] for name, line in lines.items() if "capital" in line.settings}
     if len(set(levels.values())) > 1:
@@ -173,29 +181,27 @@ def _capital(lines: Mapping[str, LineResult], losses: pd.DataFrame, notes: list[
             f"The total has no capital, since its level differs: {listing(f'{x} has {y}' for x, y in levels.items())}."
         )
         notes.append(UnestimatedWarning(cause, remedy="Give one level, under [capital] in the company's file."))
-        return None
-    table = allocation_of(losses, max(levels.values(), default=0.995)).iloc[:-1]
-    if (margins := _of_all(lines, "margin", "margin", notes)) is None:
-        return with_total(table)
-    alone = pd.Series(margins)
-    margin = alone * (table["diversified"] / table["alone"].where(table["alone"] > 0)).fillna(0.0)
-    return with_total(table.assign(margin_alone=alone, margin_diversification=alone - margin, margin=margin))
+        return {}
+    level = max(levels.values(), default=Total.capital_level)
+    table = allocation_of(losses, level).iloc[:-1]
+    if (margins := _of_all(lines, "margin", "margin", notes)) is not None:
+        alone = pd.Series(margins)
+        margin = alone * (table["diversified"] / table["alone"].where(table["alone"] > 0)).fillna(0.0)
+        table = table.assign(margin_alone=alone, margin_diversification=alone - margin, margin=margin)
+    return {"capital": with_total(table), "capital_level": level}
 
 
 def _rolled(lines: Mapping[str, LineResult]) -> dict[str, pd.DataFrame]:
     """A line that was not reviewed last time has no forecast, and the whole of its ultimate is new."""
-    tables = {}
-    for part in ROLLED:
-        if rows := {name: line.rolled[part] for name, line in lines.items() if part in line.rolled}:
-            if part == "changes":
-                nothing = dict.fromkeys(next(iter(rows.values())).index, 0.0)
-                new = {
-                    x: nothing | dict.fromkeys(("new_origins", "ultimate"), lines[x].figures["ultimate"]) for x in lines
-                }
-                rows = new | rows
-            tables[part] = _by_line(rows).fillna(0.0) if part == "changes" else _by_line(rows)
-            if "percentile" in tables[part]:
-                tables[part].iloc[-1, tables[part].columns.get_loc("percentile")] = np.nan
+    rows = {part: {name: line.rolled[part] for name, line in lines.items() if part in line.rolled} for part in ROLLED}
+    if known := rows["changes"]:
+        nothing = dict.fromkeys(next(iter(known.values())), 0.0)
+        for name in lines.keys() - known.keys():
+            known[name] = nothing | dict.fromkeys(("new_origins", "ultimate"), lines[name].figures["ultimate"])
+        rows["changes"] = {name: known[name] for name in lines}
+    tables = {part: _by_line(each) for part, each in rows.items() if each}
+    if (payments := tables.get("actual_vs_expected")) is not None:
+        payments["percentile"] = [*payments["percentile"].iloc[:-1], np.nan]
     return tables
 
 
