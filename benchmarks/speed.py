@@ -25,8 +25,8 @@ from study_triangles import simulated
 import glmboot as gb
 
 
-def glmboot(frame: pd.DataFrame, n: int, **options: Any) -> np.ndarray:
-    return gb.bootstrap(gb.fit_glm(gb.Triangle(frame, cumulative=True)), n, rng=1, **options).total
+def glmboot(frame: pd.DataFrame, n: int, solver: Any = None, **options: Any) -> np.ndarray:
+    return gb.bootstrap(gb.fit_glm(gb.Triangle(frame, cumulative=True), solver=solver), n, rng=1, **options).total
 
 
 def random_numbers(frame: pd.DataFrame, n: int) -> None:
@@ -67,6 +67,7 @@ PEERS = {"reservingmodels": reservingmodels, "ibnr": ibnr, "chainladder": chainl
 OURS = {
     "glmboot": glmboot,
     "glmboot, one thread": partial(glmboot, workers=1),
+    "glmboot, solver='glmboot'": partial(glmboot, solver="glmboot"),
     "its random numbers alone": random_numbers,
     "glmboot, calendar 0.5, residual": partial(glmboot, correlation=gb.Calendar(0.5)),
     "glmboot, calendar 0.5, gamma": partial(glmboot, correlation=gb.Calendar(0.5), method="parametric"),
