@@ -35,7 +35,7 @@ def in_money(parts: Parts, options: Options, said_to_be_ratios: bool, from_file:
     cause = f"The amounts, none above {size:.4g}, look like loss ratios and not money."
     remedy = f"Pass loss_ratios={setting!r} to multiply them by the premium, or loss_ratios=False to keep them."
     if exposure is None:
-        doubted = said_to_be_ratios
+        doubted = said_to_be_ratios or (from_file and size < 2)
         cause += " With no premium, a reserve is a sum of ratios."
     else:
         doubted = said_to_be_ratios or ((setting is True or size > 20) and _ignores_volume(totals, exposure, size))
@@ -66,8 +66,9 @@ def prior_years_notes(parts: Parts) -> list[DataWarning]:
     step = first[0] / first[1:].max()
     volumes = np.ones(2) if parts.exposure is None else np.maximum(parts.exposure[: len(first)], 1e-9)
     step_in_volume = max(volumes[0] / volumes[1:].max(), 1)
-    older = step > 2.5 and growth[0] < 0.8 * growth[1:].min()
-    if not (older or step > 4 * step_in_volume) or first[1:].max() > 2.5 * first[1:].min():
+    lead = totals[0, age] / max(totals[1:3, age].max(), 1e-9)
+    older = step > 2.5 and lead > 1.5 and growth[0] < 0.8 * growth[1:].min()
+    if not (older or min(step, lead) > 4 * step_in_volume) or first[1:].max() > 2.5 * first[1:].min():
         return []
     oldest, following = map(clean, parts.timeline.origins[:2])
     cause = (
@@ -81,13 +82,15 @@ def prior_years_notes(parts: Parts) -> list[DataWarning]:
     return [DataWarning(cause, remedy=remedy, argument="first_origin")]
 
 
-def starts_with_premium(parts: Parts) -> bool:
-    """Whether the first column of a table with no header is too large, or too long, to be a development period."""
-    values, lengths = parts.values, last_columns(~np.isnan(parts.values)) + 1
-    if len(values) < 3 or lengths.min() < 2 or values.shape[1] < 3:
-        return False
+def premium_like_period(parts: Parts) -> int | None:
+    """The first or the last period of a table with no header, if it is too large or too full to be a period."""
+    values, known = parts.values, ~np.isnan(parts.values)
+    lengths, labels = last_columns(known) + 1, parts.timeline.developments
+    if min(values.shape) < 3 or lengths.min() < 2:
+        return None
+    if known[:, -1].all() and not known[-2:, -2].any():
+        return labels[-1]
     first, second, third = np.nansum(values[lengths > 2, :3], axis=0)
-    if not (values[:, 0] > values[:, 1]).mean() > 0.75 or first < 1.1 * second:
-        return False
+    larger = (values[:, 0] > values[:, 1]).mean() > 0.75 and first > 1.1 * second
     # Running totals do not drop, and increments do not rise again. Nor is the newest origin often two periods old.
-    return bool(third > second or (lengths.min() == 2 and parts.timeline.ratio == 1))
+    return labels[0] if larger and (third > second or (lengths.min() == 2 and parts.timeline.ratio == 1)) else None

@@ -12,6 +12,7 @@ from glmboot._core.frames import Frame
 from glmboot._core.notes import issue, listing
 from glmboot._core.types import Label
 from glmboot.errors import DataWarning, InputError
+from glmboot.triangles.chainladder import refuse_chainladder
 from glmboot.triangles.reading.grid import Source, within_memory
 from glmboot.triangles.reading.options import (
     Absent,
@@ -118,6 +119,7 @@ def read_triangle(
     {2023: 1900.0, 2024: 1350.0}
     """
     refuse_unknown(read_triangle, unknown)
+    refuse_chainladder(source)
     arguments = dict(locals())
     with named_steps(), within_memory():
         frame, plan, _ = make_plan(arguments, panel=False)

@@ -17,7 +17,7 @@ from glmboot.triangles.reading.amounts import find_decimal
 from glmboot.triangles.reading.assembly import assemble
 from glmboot.triangles.reading.cas import cas_defaults, cas_keys, is_cas
 from glmboot.triangles.reading.cells import LabelledAmounts
-from glmboot.triangles.reading.doubts import starts_with_premium
+from glmboot.triangles.reading.doubts import premium_like_period
 from glmboot.triangles.reading.grid import Grid, open_source
 from glmboot.triangles.reading.labels.columns import (
     ROLES,
@@ -28,7 +28,7 @@ from glmboot.triangles.reading.labels.columns import (
     origin_column,
 )
 from glmboot.triangles.reading.labels.forms import is_development
-from glmboot.triangles.reading.labels.headers import exposure_column, find_column, names_ratios
+from glmboot.triangles.reading.labels.headers import BlankHeader, exposure_column, find_column, names_ratios
 from glmboot.triangles.reading.long import long_cells
 from glmboot.triangles.reading.options import Options
 from glmboot.triangles.reading.shapes import no_amounts
@@ -36,6 +36,7 @@ from glmboot.triangles.reading.steps import step
 from glmboot.triangles.reading.tables import SheetTable, choose_table
 from glmboot.triangles.reading.tables.headings import period_count
 from glmboot.triangles.reading.wide import by_side, labelled, wide_cells
+from glmboot.triangles.text import clean
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,14 @@ class ReadingPlan:
         if self.found is None:
             table = labelled(table, self.origin)
         elif (side := origin_column(table, self.origin, self.exposure)) is not None:
-            table = by_side(table, side).rename_axis(columns=self.found.caption or None)
+            lines, table = table.index, by_side(table, side)
+            labels = [
+                label if clean(label) else BlankHeader.at(f"in line {line} (no label)")
+                for line, label in zip(lines, table.index, strict=True)
+            ]
+            table = table.set_axis(pd.Index(labels, dtype=object, name=table.index.name)).rename_axis(
+                columns=self.found.caption or None
+            )
         else:
             table = table.set_axis(pd.RangeIndex(1, len(table) + 1))
             notes = (
@@ -76,13 +84,15 @@ class ReadingPlan:
             table, self.options, self.exposure, transpose=self.transpose, doubting=doubting, commas=self.commas
         )
         parts = self.assembled(replace(cells, notes=cells.notes + notes))
-        if bare and self.exposure is None and starts_with_premium(parts):
-            letter = self.found.first_letter if self.found else ""
-            raise InputError(
-                f"Column {letter} is far above the next, so it may hold premiums and not the first period's amounts.",
-                remedy=f"Pass exposure={letter!r} if it does, or exposure=False if it does not.",
-                argument="exposure",
-            )
+        turned = not set(cells.developments) <= set(table.columns) or self.transpose
+        settled = self.exposure is False or isinstance(self.exposure, str) or turned
+        if bare and self.found and not settled and (period := premium_like_period(parts)) in cells.developments:
+            letter = self.found.letter_of(period, self.origin)
+            cause = f"Column {letter} is unlike the others, so it may hold premiums and not a period's amounts."
+            remedy = f"Pass exposure={letter!r} if it does, or exposure=False if it does not."
+            if self.exposure is None:
+                raise InputError(cause, remedy=remedy, argument="exposure")
+            return parts._replace(notes=(*parts.notes, DataWarning(cause, remedy=remedy)))
         return parts
 
     def assembled(self, cells: LabelledAmounts) -> Parts:

@@ -109,6 +109,7 @@ def wide_cells(
         down, origins, values, dashes = down[:-1], origins[:-1], values[:-1], dashes[:-1]
     if unlabelled := [n for n, label in enumerate(origins) if is_blank(label)]:
         place = f"after origin {clean(origins[unlabelled[0] - 1])}" if unlabelled[0] else "at the top"
+        place = getattr(origins[unlabelled[0]], "place", place)
         raise InputError(f"The row {place} has amounts but no origin.", remedy="Label it, or remove it.")
     amounts = None if premiums is None else read_exposures(premiums, lambda n: clean(origins[n]), decimal, options)
     exposure = exposure if premium is None and exposure is not False else None

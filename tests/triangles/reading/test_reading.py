@@ -132,7 +132,7 @@ def test_dashes():
         (LONG.replace("2022,2", ",2"), {}, "line 6 has no origin"),
         (LONG + "2022,2,5\n", {}, "origin 2022, development 2 is given more than once"),
         (WIDE + "\n" + WIDE, {}, "2 tables"),
-        (WIDE.replace("2022,", ","), {}, "after origin 2021 has amounts but no origin"),
+        (WIDE.replace("2022,", ","), {}, "in line 3 .no label. has amounts but no origin"),
         (WIDE.replace("-200", '"-200'), {}, "Line 3 is not valid CSV"),
         ("AY;1;2\n2021;1.234;2.345\n2022;1.456\n", {}, "decimal="),
         ("AY,Lag,Paid,Incurred\n2021,1,5,6\n", {}, "'Paid', 'Incurred' with value="),

@@ -97,6 +97,8 @@ def test_loss_ratios_are_questioned_in_frames_long_tables_and_small_units():
         assert np.allclose((money := build(loss_ratios=True)).latest / money.exposure, ratios.latest)
     with pytest.warns(DataWarning, match="loss_ratios='percent'"):
         read(ratios_as("{:.1f}"))
+    with pytest.warns(DataWarning, match="a sum of ratios"):
+        read(UNTITLED.replace("Earned premium", "Volume"))
     with pytest.raises(InputError, match="needs each origin's premium"):
         read(text_of("percent_cells"), loss_ratios=True)
     with pytest.raises(InputError, match="not a finite number"):
@@ -122,6 +124,21 @@ def test_a_premium_column_with_no_header_is_asked_about(cumulative):
     with pytest.raises(InputError, match=r"The column B \(no header at B1\)"):
         read(headed, cumulative=cumulative)
     assert read(headed, cumulative=cumulative, exposure="B").exposure.equals(whole.exposure)
+
+
+def test_a_premium_column_at_the_end_is_asked_about():
+    text = written(table_of(text_of("premium_column_no_header"))[[0, *range(2, 9), 1]])
+    with pytest.raises(InputError, match="exposure='I'"):
+        read(text, header=False, cumulative=False)
+    assert reserve(text, header=False, cumulative=False, exposure="I") == pytest.approx(2505.19, abs=0.005)
+
+
+def test_an_exhibits_blocks_are_named_by_their_own_titles_and_lines():
+    text = text_of("exhibit_two_blocks")
+    with pytest.raises(InputError, match=r"'Cumulative payments' at A1:H11.*'Estimates' at A1:H1,A13:H19"):
+        read(text + "Estimates\n" + text.partition("Cumulative payments\n")[2])
+    with pytest.raises(InputError, match=r"in line 3 \(no label\) holds amounts"):
+        read(text.replace("Cumulative payments\n", ""))
 
 
 def test_a_first_row_that_holds_prior_years_is_named_and_can_be_left_out():

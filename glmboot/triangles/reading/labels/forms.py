@@ -19,7 +19,7 @@ FACTORS = re.compile(
     r"\b(ldf|cdf|ata|factor|ratio|average|avg|weighted|wtd|selected|age.to.(age|ult\w*))s?\b", re.IGNORECASE
 )
 # The code of a row or a column in a regulatory return, such as R0190.
-CODE = re.compile(r"[RC]0\d{3}")
+CODE = re.compile(r"[RCZ]0\d{3}")
 YEARS = re.compile(r"(19|20)\d\d ?(-|to) ?(19|20)\d\d")
 _FIGURE = re.compile(r"([A-Z]{1,3}\W|[^\w])*\d[\d\W]*([eE][+-]?\d+|[A-Z]{3}|kr\.?|zł|Kč)?")
 _MARKS = re.compile(r"(?<=\S) ?([*†‡§¹²³⁰⁴-⁹]+\)?|\((\d\d?|[a-z*])\)|\[\w\w?\]|\.{2,}|…+)+$|^\*+|^\d\d?\. (?=\d{4}\b)")

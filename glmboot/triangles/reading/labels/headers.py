@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import string
 from collections.abc import Sequence
 from typing import Any
 
@@ -49,7 +48,7 @@ def names_ratios(title: object) -> bool:
 
 
 class BlankHeader(str):
-    """Empty text that knows its cell, so that a message can name the column."""
+    """Empty text that knows its cell, so that a message can name the column or the row."""
 
     place: str
 
@@ -62,9 +61,7 @@ class BlankHeader(str):
 
 def header_shown(header: object) -> str:
     """For a message: the header's text or, if it has none, where it stands."""
-    if isinstance(header, BlankHeader):
-        return f"{header.place.rstrip(string.digits)} (no header at {header.place})"
-    return shown(header)
+    return header.place if isinstance(header, BlankHeader) else shown(header)
 
 
 def is_unnamed(header: object) -> bool:

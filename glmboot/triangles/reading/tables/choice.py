@@ -49,12 +49,12 @@ def choose_table(
             if table is None
             else f"table={table!r} names {len(chosen) or 'none'} of the tables"
         )
-        choices = listing((f"{n}: {each.description}" for n, each in enumerate(tables)), 12)
+        choices = listing((f"{n}: {each.described(tables)}" for n, each in enumerate(tables)), 12)
         remedy = "Choose one by its title or position with table=, or by its range with cells=."
         raise InputError(f"{cause} ({choices}).", remedy=remedy, argument="table")
     if table is not None or len(tables) == 1:
         return chosen[0], []
-    others = listing(each.description for each in tables if each is not chosen[0])
+    others = listing(each.described(tables) for each in tables if each is not chosen[0])
     cause = f"The table {others} is not a triangle of amounts, and is left out."
     return chosen[0], [DataWarning(cause, remedy="Pass table= to confirm the choice, or to make another.")]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -65,17 +65,17 @@ class SheetTable:
         areas = [(map(int, side), end) for side in sides for end in ends]
         return ",".join("{0}{2}:{1}{3}".format(*map(column_letters, side), *end) for side, end in areas)
 
-    @property
-    def first_letter(self) -> str:
-        """The letter of the first column of amounts, in a wide table with no header."""
-        headers = self._numbered((self.body.cells != "").any(axis=0), dict.fromkeys(ROLES))
-        return column_letters(int(self.body.column_numbers[headers.index(1)]))
+    def letter_of(self, period: Any, origin: Any) -> str:
+        """The letter of a development period's column, in a wide table with no header."""
+        headers = self._numbered((self.body.cells != "").any(axis=0), dict.fromkeys(ROLES) | {"origin": origin})
+        return column_letters(int(self.body.column_numbers[headers.index(period)]))
 
-    @property
-    def description(self) -> str:
-        """Its title and its range, for a message."""
+    def described(self, among: Sequence[SheetTable]) -> str:
+        """Its range, for a message, and a title that tells it from the others if it has one."""
         place = f"{self.cells} of sheet {self.body.sheet!r}" if self.body.sheet else self.cells
-        return f"{shown(self.titles[0])} at {place}" if self.titles else place
+        shared = {title for other in among[:20] if other is not self for title in other.titles}
+        titles = sorted(self.titles, key=shared.__contains__)
+        return f"{shown(titles[0])} at {place}" if titles else place
 
     @property
     def caption(self) -> str:
@@ -98,7 +98,7 @@ class SheetTable:
                 named = any(
                     names.get(role) == letter for role in ("origin", "exposure") if isinstance(names.get(role), str)
                 )
-                headers[position] = letter if named else BlankHeader.at(f"{letter}{self.top}")
+                headers[position] = letter if named else BlankHeader.at(f"{letter} (no header at {letter}{self.top})")
         last = max(filled(headers), default=0)
         for row, column in np.argwhere(cells[:, last + 1 :] != ""):
             if is_figure(extra := cells[row, last + 1 + column]):
