@@ -42,7 +42,7 @@ from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import check_triangle, elapsed_share
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     n_sims: int
     seed: np.random.SeedSequence
     workers: int | None
@@ -130,13 +130,13 @@ def calibrated_bootstrap(
     >>> bool(low < paid.latest.sum() - paid.at(1997).latest.sum() < high)
     True
     """
-    run = _Run(check_count("n_sims", n_sims, 2), seed_sequence(rng), workers)
+    run = Run(check_count("n_sims", n_sims, 2), seed_sequence(rng), workers)
     settings = WITH_INCURRED[check_choice("calibration", calibration, WITH_INCURRED)]
     if benchmark is not None and calibration == "1997":
         remedy = "Leave out calibration, or the benchmark."
         raise InputError("The calibration of 1997 had no benchmark.", remedy=remedy, argument="calibration")
     with quietly(), one_blas_thread():
-        book, tail = _Book(triangle, incurred, exclude), ChainLadder(tail=tail).tail_model
+        book, tail = CheckedBook(triangle, incurred, exclude), ChainLadder(tail=tail).tail_model
         if benchmark is None:
             record, judged = book.own_draws(settings, run, centre, tail)
         else:
@@ -160,14 +160,14 @@ def calibrated_forecast(
 ) -> Forecast:
     """The central estimate of ``calibrated_bootstrap``, with no draws and no warnings."""
     with quietly(), one_blas_thread():
-        book = _Book(triangle, incurred, exclude)
+        book = CheckedBook(triangle, incurred, exclude)
         if benchmark is not None:
             forecast = book.borrowed(as_benchmark(benchmark, book.paid))
             return Forecast(forecast.payments, forecast.still_open)
         fit, settings = book.fit(has_tail=True), WITH_INCURRED["2002"]
         if book.incurred is not None:
             try:
-                pair = book.pair(fit, settings, _Run(2, np.random.SeedSequence(0), 1), None)
+                pair = book.pair(fit, settings, Run(2, np.random.SeedSequence(0), 1), None)
                 share = pair.observed_share()
                 still_open = ((1 - share) * pair.incurred_ultimates)[:, 0]
                 return Forecast(pair.forecast(settings.weights(pair, share), share), still_open)
@@ -177,7 +177,7 @@ def calibrated_forecast(
         return Forecast(as_square(book.paid, setting.future, means), np.zeros(book.paid.shape[0]))
 
 
-class _Book:
+class CheckedBook:
     """The checked triangles, and the warnings to issue about them. A record keeps those that are not to be issued."""
 
     def __init__(self, paid: Triangle, incurred: Triangle | None, exclude: Iterable[tuple[Label, Label]]) -> None:
@@ -193,7 +193,7 @@ class _Book:
         believability.check_fit(fit := fit_glm(self.paid, exclude=self.specification.exclude, solver="glmboot"))
         return fit
 
-    def pair(self, fit: Fit, settings: Calibration, run: _Run, tail: Tail | None) -> Pair:
+    def pair(self, fit: Fit, settings: Calibration, run: Run, tail: Tail | None) -> Pair:
         assert self.incurred is not None
         if (case := (self.incurred.latest - self.paid.latest).sum()) <= 1e-9 * self.paid.latest.abs().sum():
             raise FitError(f"Its case reserves total {case:,.6g}.", remedy="Give payments plus case reserves.")
@@ -206,10 +206,10 @@ class _Book:
         cause = f"The incurred triangle cannot be used, so the range is from the payments alone. {cause}"
         self.notes.append(UnestimatedWarning(cause, argument="incurred"))
 
-    def _weighted(
-        self, fit: Fit, settings: Calibration, run: _Run, tail: Tail | None
+    def weighted(
+        self, fit: Fit, settings: Calibration, run: Run, tail: Tail | None
     ) -> tuple[ReserveDistribution, float] | None:
-        """The weighted draws and their systemic sd; or None, with the reason noted."""
+        """The weighted draws and the gap between their two forecasts; or None, with the reason noted."""
         try:
             pair = self.pair(fit, settings, run, tail)
             weights = settings.weights(pair, share := pair.observed_share())
@@ -217,16 +217,16 @@ class _Book:
         except (FitError, SimulationError) as error:
             self._paid_alone(error.cause)
             return None
-        return draws, settings.systemic(pair.disagreement(weights, share))
+        return draws, pair.disagreement(weights, share)
 
     def own_draws(
-        self, settings: Calibration, run: _Run, centre: CentreLike | None, tail: Tail | None
+        self, settings: Calibration, run: Run, centre: CentreLike | None, tail: Tail | None
     ) -> tuple[Record, Centre | None]:
         fit = self.fit(has_tail=tail is not None)
         judged = None if centre is None else Centre.of(centre, fit)
         reserve, before_tail = (float(PAID_ALONE.estimator(self.paid, x).estimate(fit).sum()) for x in (tail, None))
-        if self.incurred is not None and (found := self._weighted(fit, settings, run, tail)):
-            (draws, systemic_sd), stretch = found, settings.stretch
+        if self.incurred is not None and (found := self.weighted(fit, settings, run, tail)):
+            draws, systemic_sd, stretch = found[0], settings.systemic(found[1]), settings.stretch
         else:
             # The systemic factor is the estimator's own, unless it has to apply to the user's centre.
             systemic_sd, stretch = 0.0 if judged is None else PAID_ALONE.systemic_sd, None
@@ -254,7 +254,7 @@ class _Book:
         return Borrowed(paid, incurred and benchmark.reaching_its_end(incurred), used, benchmark.prior(paid))
 
     def borrowed_draws(
-        self, benchmark: Benchmark | str, run: _Run, centre: CentreLike | None, tail: Tail | None
+        self, benchmark: Benchmark | str, run: Run, centre: CentreLike | None, tail: Tail | None
     ) -> tuple[Record, Centre | None]:
         forecast = self.borrowed(benchmark := as_benchmark(benchmark, self.paid))
         model, triangle, latest = forecast.model, forecast.model.triangle, self.paid.latest.to_numpy()
