@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 
 import glmboot as gb
 from glmboot.display import style
-from glmboot.simulation.calibrated.settings import SETTINGS
+from glmboot.simulation.calibrated.calibrations import PAID_ALONE
 from glmboot.validation import Backtest, scores
 from glmboot.validation.rho_calibration import CalendarModel
 
@@ -93,12 +93,12 @@ class Study:
 
     def ingredients(self) -> None:
         def variant(options: dict[str, Any] | None = None, **changes: Any) -> Callable[..., gb.ReserveDistribution]:
-            return partial(draw, replace(SETTINGS, **changes), SIDE_DRAWS, **options or {})
+            return partial(draw, replace(PAID_ALONE, **changes), SIDE_DRAWS, **options or {})
 
         def phi_by_development(triangle: gb.Triangle, rng: Any) -> gb.ReserveDistribution:
-            return SETTINGS.bootstrap(gb.fit_glm(triangle, phi_groups=[[1, 2], [3, 4]]), SIDE_DRAWS, rng)
+            return PAID_ALONE.bootstrap(gb.fit_glm(triangle, phi_groups=[[1, 2], [3, 4]]), SIDE_DRAWS, rng)
 
-        recent = replace(SETTINGS.estimator(next(iter(self.clean.values()))), pattern=gb.ChainLadder(recency=0.7))
+        recent = replace(PAID_ALONE.estimator(next(iter(self.clean.values()))), pattern=gb.ChainLadder(recency=0.7))
         models = {
             "independent": CalendarModel(0, SIDE_DRAWS),
             "all ingredients": variant(),

@@ -21,18 +21,18 @@ import numpy as np
 import pandas as pd
 
 import glmboot as gb
-from glmboot.simulation.calibrated.settings import SETTINGS, Settings
+from glmboot.simulation.calibrated.calibrations import PAID_ALONE, Calibration
 from glmboot.validation import scores
 from glmboot.validation.rho_calibration import CalendarModel, shared_fit
 
 RHOS, SYSTEMIC_SDS = (0.1, 0.15, 0.2), (0.1, 0.15, 0.2)
 DRIFTS, SETTLEMENT_SDS = (0.03, 0.05, 0.08), (0.02, 0.03, 0.04)
-GRID = [Settings(*values) for values in itertools.product(RHOS, SYSTEMIC_SDS, DRIFTS, SETTLEMENT_SDS)]
+GRID = [Calibration(*values) for values in itertools.product(RHOS, SYSTEMIC_SDS, DRIFTS, SETTLEMENT_SDS)]
 SEARCH_DRAWS, FINAL_DRAWS = 1000, 10_000
 FOLDS, SPLITS = 5, 50
 
 
-def draw(settings: Settings, n_sims: int, triangle: gb.Triangle, rng: Any, **options: Any) -> gb.ReserveDistribution:
+def draw(settings: Calibration, n_sims: int, triangle: gb.Triangle, rng: Any, **options: Any) -> gb.ReserveDistribution:
     return settings.bootstrap(shared_fit(triangle), n_sims, rng, **options)
 
 
@@ -101,7 +101,7 @@ def main() -> None:
     meyers = np.array([key in listed for key in keys])
     grid = as_arrays(search(panel, args.cache, args.workers), len(keys))
     best = choose(*grid, np.ones(len(keys), dtype=bool))
-    print(f"Chosen on all {len(keys)} triangles: {GRID[best - 1]}\nIn the package: {SETTINGS}\n")
+    print(f"Chosen on all {len(keys)} triangles: {GRID[best - 1]}\nIn the package: {PAID_ALONE}\n")
 
     steps = np.diff(np.log([square.exposure for square in panel.values()]))
     print(

@@ -5,7 +5,7 @@
 Of the settings in a grid whose 90% range holds at least 90% of the clean books' outcomes, the one with the lowest
 typical score is chosen. With a benchmark and incurred amounts, each large line must hold 86% too. The choice is
 repeated without each of five folds of companies, and without each date. ``inexperience`` leaves the clean books alone,
-and is the least at which the other books hold 87%.
+and is the value at which the other books hold nearest to 87%.
 """
 
 from __future__ import annotations
@@ -53,7 +53,7 @@ GRIDS: dict[str, dict[str, Sequence[float]]] = {
     "benchmark, paid": {"noise": (2, 3, 4), "systemic_sd": (0.08, 0.1, 0.12)},
     "benchmark, incurred": {"noise": (1, 1.5, 2), "systemic_sd": (0.05, 0.065, 0.08), "disagreement": (0.3, 0.6)},
 }
-THIN_GRID = {"inexperience": (1, 2, 3, 5)}
+THIN_GRID = {"inexperience": (2, 3, 4, 6)}
 
 
 def totals(model: str, book: Book, grid: Sequence[Any], number: int) -> Iterator[np.ndarray]:
@@ -91,7 +91,7 @@ def search(model: str, grid: Sequence[Any], clean: bool) -> np.ndarray:
 def choose(model: str, table: pd.DataFrame, found: np.ndarray) -> int:
     held = inside(found[..., 0])
     if not table["clean"].any():
-        return int(np.argmax(np.minimum(held.mean(axis=0), 0.87)))
+        return int(np.argmin(np.abs(held.mean(axis=0) - 0.87)))
     shortfall = np.maximum(0.9 - held.mean(axis=0), 0)
     if model == "benchmark, incurred":
         worst = np.min([held[table["line"] == line].mean(axis=0) for line in LARGE_LINES], axis=0)

@@ -50,10 +50,14 @@ def variant(kind: str, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def run(model: str, kind: str) -> pd.DataFrame:
-    """One row for each book of this kind, with NaN where it was refused. The variants are of the clean books."""
+    """One row for each book of this kind, with NaN where it was refused.
+
+    The variants are of the clean books. They, and thin books without a benchmark, take a third of the companies.
+    """
     rows = {}
     for number, book in enumerate(books()):
-        if book.clean == (kind == "thin"):
+        in_full = kind == "clean" or (kind == "thin" and "benchmark" in model)
+        if book.clean == (kind == "thin") or (not in_full and book.company % 3):
             continue
         given = options(model, book) if kind in ("clean", "thin") else variant(kind, options(model, book))
         outcome = book.outcomes[-given["triangle"].shape[0] :].sum()
@@ -65,7 +69,7 @@ def run(model: str, kind: str) -> pd.DataFrame:
             row["error"] = abs(draws.settings["central estimate"] - outcome)
             if kind == "clean":
                 row["draws"] = draws.total.astype("float32")
-            if "1997" not in model and (kind == "clean" or (kind == "thin" and "benchmark" in model)):
+            if in_full and "1997" not in model:
                 later, view = options(model, book, 1), draws.one_year()
                 paid = later["triangle"].latest.sum() - book.paid.latest.sum()
                 result = view.opening_reserve.sum() - paid - calibrated_forecast(**later).payments.sum()

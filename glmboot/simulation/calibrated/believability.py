@@ -38,7 +38,7 @@ _FAR_IN_PREDICTION_ERRORS = 3.0
 _OFTEN_FALLING, _MUCH_FALLING = 0.25, 0.1
 _FAR_EXPOSURE = 20.0
 _CALIBRATED_SIZES = range(6, 16)
-_FAR_IN_SDS, _FAR_LEVEL, _FAR_PATTERN = 3.0, 3.0, 8.0
+_FAR_LEVEL, _FAR_DELAY = 3.0, 1.4
 
 
 def check_means(means: Means, *, has_tail: bool) -> None:
@@ -255,11 +255,14 @@ def notes_on_borrowing(model: PaidModel) -> list[GlmbootWarning]:
 
 
 def _unlike(model: PaidModel) -> list[GlmbootWarning]:
-    (distance, usual), (level, level_sd), signs = model.departure, model.fitted_level, []
-    if np.isfinite(level) and abs(level) > max(_FAR_IN_SDS * level_sd, np.log(_FAR_LEVEL)):
+    """Both measures are taken after credibility, so that a thin book's noise raises no alarm."""
+    prior, level, signs = model.prior, model.fitted_level, []
+    if abs(level) > max(3 * prior.level_sd, np.log(_FAR_LEVEL)):
         signs.append(f"its loss ratio is {np.exp(level):.3g} times the benchmark's")
-    if distance > _FAR_PATTERN * max(usual, 2):
-        signs.append(f"its pattern of payment is {np.sqrt(distance / usual):.1f} times as far off as is usual")
+    middles = model.clock.ends - model.clock.lengths / 2
+    own, usual = (np.average(middles, weights=each) for each in (model.means.sum(axis=0), model.shares))
+    if abs(np.log(own / usual)) > max(2 * prior.pattern_sd, np.log(_FAR_DELAY)):
+        signs.append(f"its pattern pays after {own:.1f} years on average, and the benchmark's after {usual:.1f}")
     cause = f"The book is unlike its benchmark: {' and '.join(signs)}."
     remedy = "Check the line of business and the unit of the exposure, or choose another benchmark."
     return [DataWarning(cause, remedy=remedy, argument="benchmark")] if signs else []

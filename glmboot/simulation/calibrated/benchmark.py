@@ -54,7 +54,7 @@ class Benchmark(Displayed, Exported):
     dispersion : float
         The typical book's phi over a year's claims, which is about one over its yearly number of claims.
     level_sd, pattern_sd, dispersion_sd : float
-        How much books vary: the standard deviations of the logs of their loss ratio, speed of payment and dispersion.
+        How much books vary: the standard deviations of the logs of their loss ratio, paid pattern and dispersion.
         The smaller they are, the more the benchmark counts.
     origin_loss_ratios : dict, optional
         By origin label, in place of ``loss_ratio``. A later origin takes the last one before it.
@@ -212,7 +212,7 @@ class Benchmark(Displayed, Exported):
         return pd.DataFrame(columns, pd.RangeIndex(1, len(paid) + 1, name="development"))
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """The patterns, with the band that holds the speed of payment of nine books in ten.
+        """The patterns, with a band for payment that is faster or slower by ``pattern_sd``.
 
         Parameters
         ----------
@@ -221,8 +221,10 @@ class Benchmark(Displayed, Exported):
         """
         ax = style.axes(ax, title=f"Benchmark: {self.name}", xlabel="years", ylabel="part of the ultimate")
         (paid, incurred), years = self._patterns(), self._clock.ends
-        slow, fast = (1 - (1 - paid) ** np.exp(each * self.pattern_sd) for each in (-1.645, 1.645))
-        ax.fill_between(years, slow, fast, color=style.tint(style.COLOURS[0], 0.2), label="paid, nine books in ten")
+        slow, fast = (1 - (1 - paid) ** np.exp(each * self.pattern_sd) for each in (-1, 1))
+        ax.fill_between(
+            years, slow, fast, color=style.tint(style.COLOURS[0], 0.2), label="paid, one sd faster or slower"
+        )
         ax.plot(years, paid, "o-", color=style.COLOURS[0], label="paid")
         if incurred is not None:
             ax.plot(years, incurred, "s-", color=style.COLOURS[1], label="incurred")
@@ -244,7 +246,7 @@ def _bundled() -> dict[str, dict[str, dict[str, Any]]]:
 
 def is_later(valuation: Label, triangle: Triangle) -> bool:
     """Whether a date is after the triangle's valuation. A date and a mere period number cannot be compared."""
-    timeline, is_number = parts_of(triangle).timeline, isinstance(valuation, int) and valuation < 1000
+    timeline, is_number = parts_of(triangle).timeline, str(valuation).isdecimal() and int(str(valuation)) < 1000
     if valuation is None or is_number != (timeline.start is None):
         return False
     try:

@@ -34,7 +34,7 @@ class PaidModel:
 
     ``log m[i, j] = log(expected ultimate[i] * benchmark share[j]) + u[i] + v[j] + rate * years[i] * lateness[j]``,
     where u, v and the rate are normal with mean zero. Newton's method maximises the quasi-likelihood plus their log
-    density, and the inverse of its Hessian is their posterior covariance (Breslow and Clayton 1993).
+    density, and the inverse of its Hessian is their posterior covariance.
 
     Attributes
     ----------
@@ -90,6 +90,8 @@ class PaidModel:
             # A heavy-tailed prior: the further a book is from the benchmark's level, the less that level counts.
             self.level = float(np.log(ratio))
             variance += self.level**2 / 2
+        else:
+            variance += 1
         walk = _DRIFT**2 * _MEMORY / 2 * np.exp(-distance / _MEMORY)
         covariance = variance * np.outer(exposed, exposed) + walk + passing + np.diag(~exposed)
         return np.where(exposed, expected, own), covariance
@@ -162,12 +164,12 @@ class PaidModel:
         return weights[0], weights[1]
 
     @property
-    def fitted_level(self) -> tuple[float, float]:
-        """The log of the book's loss ratio over the benchmark's after credibility, or NaN; and its prior sd."""
+    def fitted_level(self) -> float:
+        """The log of the book's loss ratio over the benchmark's after credibility, or 0 if there is none."""
         exposure = self.triangle.exposure
         if exposure is None or self.prior.loss_ratios is None or not (exposed := exposure.to_numpy() > 0).any():
-            return np.nan, self.prior.level_sd
-        return float(self._effects[self._levels_at][exposed].mean()), self.prior.level_sd
+            return 0.0
+        return float(self._effects[self._levels_at][exposed].mean())
 
     @property
     def departure(self) -> tuple[float, float]:

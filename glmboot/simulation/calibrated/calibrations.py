@@ -150,4 +150,4 @@ class Spread:
 PAID_ALONE = Calibration(rho=0.1, systemic_sd=0.2, drift=0.03, settlement_sd=0.03)
 _FIRST = replace(PAID_ALONE, rho=0.2, systemic_sd=0.12, conditional=True, incurred_scale=0.7)
 WITH_INCURRED = {"2002": replace(_FIRST, stretch=1.2, disagreement=0.5), "1997": _FIRST}
-BENCHMARK_PAID_ALONE, BENCHMARK_WITH_INCURRED = Spread(3.0, 0.1, 0.0, 3.0), Spread(2.0, 0.06, 0.6, 3.0)
+BENCHMARK_PAID_ALONE, BENCHMARK_WITH_INCURRED = Spread(3.0, 0.1, 0.0, 3.0), Spread(2.0, 0.08, 0.3, 4.0)

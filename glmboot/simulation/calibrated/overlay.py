@@ -58,7 +58,7 @@ class Centre(NamedTuple):
         means = point_estimate(project, setting.actual)
         reserves = summing_matrix(setting.future.row, triangle.shape[0]) @ means
         notes = [*setting.notes, *_notes(setting, reserves)]
-        if is_random(project, setting.expected):
+        if is_random(project, setting.expected if setting.has_fit else setting.actual):
             cause = "The centre gives only the mean, so the uncertainty of its own prior or tail is not added."
             notes.append(AssumptionWarning(cause, remedy="For a tail's uncertainty, give it as tail= too."))
         return cls(repr(estimator), reserves, setting.future, means, notes)
@@ -177,6 +177,8 @@ class _Overlay(CellDraws):
         later = emerged(surprise, min(sizes[due].sum() / (sizes.sum() or 1.0), 1.0))
         paid, rest = (self._sum @ (self._point * part[:, None]) for part in (due, ~due))
         results = self._stretches * base.by_origin.to_numpy().T - paid * surprise - rest * later
+        if (self._stretches != 1).any():
+            results -= results.mean(axis=1, keepdims=True)  # As the stretched draws are centred on the forecast.
         # The view was back-tested as it is drawn, and this call has no conditional= to advise.
         notes = [note for note in base.warnings if note.argument != "conditional"]
         return DevelopmentResult(self._opening[:, 0], results, notes).view(self.triangle.origins)
