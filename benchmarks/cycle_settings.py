@@ -38,7 +38,7 @@ from cycle_panel import (
 
 import glmboot as gb
 from glmboot.simulation.calibrated import calibrations
-from glmboot.simulation.calibrated.benchmark_draws import Errors, compound_poisson
+from glmboot.simulation.calibrated.benchmark_draws import ForecastErrors, compound_poisson
 from glmboot.simulation.calibrated.calibrations import Spread
 from glmboot.simulation.calibrated.overlay import overlaid
 from glmboot.simulation.calibrated.ranges import CheckedBook, Run
@@ -65,7 +65,7 @@ def totals(model: str, book: Book, grid: Sequence[Any], number: int) -> Iterator
         for spread in grid:
             rng = np.random.default_rng(run.seed)
             spread = spread if forecast.incurred_weight or model == "benchmark, paid" else SHIPPED["benchmark, paid"]
-            factors, phi = Errors.of(forecast, spread).draw(rng, DRAWS)
+            factors, phi = ForecastErrors.of(forecast, spread).draw(rng, DRAWS)
             # Compound Poisson cells of one phi add up to one such cell.
             yield compound_poisson(rng, forecast.payments.sum(axis=1) @ factors, phi)
     elif found := checked.weighted(checked.fit(has_tail=False), grid[0], run, None):

@@ -22,7 +22,7 @@ from glmboot.display.summary import Displayed, Summary
 from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError
 from glmboot.results.storage.codec import storable
 from glmboot.simulation.calibrated import peers
-from glmboot.simulation.calibrated.book import Clock, Prior, extended
+from glmboot.simulation.calibrated.book import Clock, Expectations, extended
 from glmboot.simulation.calibrated.borrowing import PaidModel
 from glmboot.triangles import Triangle
 from glmboot.triangles.triangle import parts_of
@@ -174,7 +174,7 @@ class Benchmark(Displayed, Exported):
         """:meta private:"""
         return extended(triangle, self._clock.ages[-1] + min(Clock.of(triangle).origin, self._clock.origin) / 2)
 
-    def prior(self, triangle: Triangle) -> Prior:
+    def prior(self, triangle: Triangle) -> Expectations:
         """Patterns are read off a smooth curve through the mean ages of the accidents.
 
         :meta private:
@@ -191,7 +191,7 @@ class Benchmark(Displayed, Exported):
 
         paid, incurred = self._patterns()
         ratios = pd.Series([self.origin_loss_ratios.get(str(label)) for label in triangle.origins], dtype=float)
-        return Prior(
+        return Expectations(
             on_cells(paid),
             None if incurred is None else on_cells(incurred),
             wanted.ages - wanted.lengths < own.ages[-1] - 1e-9,

@@ -36,14 +36,14 @@ def compound_poisson(rng: np.random.Generator, means: np.ndarray, phi: np.ndarra
 
 
 @dataclass(frozen=True)
-class Errors:
+class ForecastErrors:
     """The errors of one forecast: its phi, and the covariance of its origins' reserves as parts of their means."""
 
     phi: float
     covariance: np.ndarray
 
     @classmethod
-    def of(cls, forecast: Borrowed, spread: Spread) -> Errors:
+    def of(cls, forecast: Borrowed, spread: Spread) -> ForecastErrors:
         triangle, reserve = forecast.model.triangle, forecast.payments.sum()
         waits = np.maximum(triangle.calendar_periods - triangle.valuation_period, 1) * forecast.model.clock.period
         waits = waits + (1 - forecast.model.clock.period) / 2
@@ -76,7 +76,12 @@ class BenchmarkDraws(CellDraws):
         run: tuple[int, np.random.SeedSequence, int | None],
     ) -> None:
         self.triangle = triangle = forecast.model.triangle
-        self.errors, self._forecast, self._latest, self._tail = Errors.of(forecast, spread), forecast, latest, tail
+        self.errors, self._forecast, self._latest, self._tail = (
+            ForecastErrors.of(forecast, spread),
+            forecast,
+            latest,
+            tail,
+        )
         self.cells = future_cells(triangle, 0 if tail is None else tail.n_periods(triangle))[0]
         if not len(self.cells):
             raise FitError("Every origin is fully developed.", remedy="Give tail= if more is expected.")

@@ -59,7 +59,7 @@ def extended(triangle: Triangle, end: float) -> Triangle:
     return from_parts(parts._replace(values=values, timeline=timeline))
 
 
-class Prior(NamedTuple):
+class Expectations(NamedTuple):
     """A benchmark on one triangle's cells.
 
     Attributes

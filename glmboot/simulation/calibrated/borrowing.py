@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmboot.errors import FitError
-from glmboot.simulation.calibrated.book import Clock, Prior, last_known, origin_distances
+from glmboot.simulation.calibrated.book import Clock, Expectations, last_known, origin_distances
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import elapsed_share, future_share, origin_years
 
@@ -44,7 +44,7 @@ class PaidModel:
         The log of the book's loss ratio over the benchmark's, or NaN where there is none to compare.
     """
 
-    def __init__(self, triangle: Triangle, used: np.ndarray, prior: Prior, reported: np.ndarray | None) -> None:
+    def __init__(self, triangle: Triangle, used: np.ndarray, prior: Expectations, reported: np.ndarray | None) -> None:
         """``used`` masks the cells to fit. ``reported`` is a rough ultimate by origin from the incurred amounts."""
         self.triangle, self.prior, self.clock = triangle, prior, Clock.of(triangle)
         self.shares = np.maximum(np.diff(prior.paid, prepend=0.0), _LEAST_SHARE * self.clock.lengths)

@@ -48,7 +48,7 @@ class Run(NamedTuple):
     workers: int | None
 
 
-class Forecast(NamedTuple):
+class CalibratedForecast(NamedTuple):
     """(origins, columns) of expected payments with no tail, and by origin what is still open after the last column."""
 
     payments: np.ndarray
@@ -157,24 +157,24 @@ def calibrated_forecast(
     incurred: Triangle | None = None,
     exclude: Iterable[tuple[Label, Label]] = (),
     benchmark: Benchmark | str | None = None,
-) -> Forecast:
+) -> CalibratedForecast:
     """The central estimate of ``calibrated_bootstrap``, with no draws and no warnings."""
     with quietly(), one_blas_thread():
         book = CheckedBook(triangle, incurred, exclude)
         if benchmark is not None:
             forecast = book.borrowed(as_benchmark(benchmark, book.paid))
-            return Forecast(forecast.payments, forecast.still_open)
+            return CalibratedForecast(forecast.payments, forecast.still_open)
         fit, settings = book.fit(has_tail=True), WITH_INCURRED["2002"]
         if book.incurred is not None:
             try:
                 pair = book.pair(fit, settings, Run(2, np.random.SeedSequence(0), 1), None)
                 share = pair.observed_share()
                 still_open = ((1 - share) * pair.incurred_ultimates)[:, 0]
-                return Forecast(pair.forecast(settings.weights(pair, share), share), still_open)
+                return CalibratedForecast(pair.forecast(settings.weights(pair, share), share), still_open)
             except (FitError, SimulationError):
                 pass  # As for the range, the payments then stand alone.
         setting, means = projected(PAID_ALONE.estimator(book.paid), fit)
-        return Forecast(as_square(book.paid, setting.future, means), np.zeros(book.paid.shape[0]))
+        return CalibratedForecast(as_square(book.paid, setting.future, means), np.zeros(book.paid.shape[0]))
 
 
 class CheckedBook:
