@@ -39,9 +39,9 @@ from cycle_panel import (
 import glmboot as gb
 from glmboot.simulation.calibrated import calibrations
 from glmboot.simulation.calibrated.benchmark_draws import ForecastErrors, compound_poisson
-from glmboot.simulation.calibrated.calibrations import Spread
+from glmboot.simulation.calibrated.calibrations import Run
 from glmboot.simulation.calibrated.overlay import overlaid
-from glmboot.simulation.calibrated.ranges import CheckedBook, Run
+from glmboot.simulation.calibrated.ranges import CheckedBook
 
 SHIPPED: dict[str, Any] = {
     "incurred": calibrations.WITH_INCURRED["2002"],
@@ -53,7 +53,7 @@ GRIDS: dict[str, dict[str, Sequence[float]]] = {
     "benchmark, paid": {"noise": (2, 3, 4), "systemic_sd": (0.08, 0.1, 0.12)},
     "benchmark, incurred": {"noise": (1, 1.5, 2), "systemic_sd": (0.05, 0.065, 0.08), "disagreement": (0.3, 0.6)},
 }
-THIN_GRID = {"inexperience": (2, 3, 4, 6)}
+THIN_GRID = {"inexperience": (3, 6, 9, 12)}
 
 
 def totals(model: str, book: Book, grid: Sequence[Any], number: int) -> Iterator[np.ndarray]:

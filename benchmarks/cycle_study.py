@@ -84,7 +84,7 @@ def runs(models: list[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:
     for kind in ("clean", "thin", "no premium", "three years", "all lines"):
         for model in models:
             usual = kind in ("clean", "thin") or (kind == "no premium" and "1997" not in model)
-            if usual or model == "benchmark, incurred":
+            if usual or model == "benchmark, incurred" or (kind == "three years" and "benchmark" in model):
                 yield model, kind, cached(f"{model} - {kind}", partial(run, model, kind))
 
 

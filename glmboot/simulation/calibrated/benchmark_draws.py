@@ -17,9 +17,9 @@ from glmboot.results.cell_draws import CellDraws
 from glmboot.results.draw import Draw
 from glmboot.results.layout import periods_in_a_year
 from glmboot.results.one_year import OneYear
-from glmboot.simulation.calibrated.book import experience
+from glmboot.simulation.calibrated.book import blank_share, missing_share
 from glmboot.simulation.calibrated.borrowing import Borrowed
-from glmboot.simulation.calibrated.calibrations import MOST_SYSTEMIC_SD, Spread, variance_factors
+from glmboot.simulation.calibrated.calibrations import MOST_SYSTEMIC_SD, Run, Spread, variance_factors
 from glmboot.simulation.inspection import as_frame, locate_draw
 from glmboot.simulation.one_year import DevelopmentResult, emerged
 
@@ -45,14 +45,14 @@ class ForecastErrors:
     @classmethod
     def of(cls, forecast: Borrowed, spread: Spread) -> ForecastErrors:
         triangle, reserve = forecast.model.triangle, forecast.payments.sum()
-        waits = np.maximum(triangle.calendar_periods - triangle.valuation_period, 1) * forecast.model.clock.period
-        waits = waits + (1 - forecast.model.clock.period) / 2
-        waiting = (forecast.payments * waits).sum() + forecast.still_open @ (
-            waits[:, -1] * (forecast.payments[:, -1] > 0)
-        )
+        period, paying = forecast.model.clock.period, forecast.payments[:, -1] > 0
+        # Years to the middle of each cell, and half a year more. What stays open waits as long as the last cell.
+        waits = (np.maximum(triangle.calendar_periods - triangle.valuation_period, 1) - 0.5) * period + 0.5
+        waiting = (forecast.payments * waits).sum() + forecast.still_open[paying] @ waits[paying, -1]
         systemic = min(spread.systemic_sd * waiting / (reserve or 1.0), MOST_SYSTEMIC_SD)
         common = systemic**2 + (spread.disagreement * forecast.disagreement) ** 2
-        widening = 1 + spread.inexperience * np.sqrt(1 - experience(triangle))
+        # Years that were merely not recorded say far less than years in which the book was silent.
+        widening = 1 + spread.inexperience * (blank_share(triangle) + missing_share(triangle) / 10)
         return cls(widening * spread.noise * forecast.phi, widening * (forecast.model.reserve_covariance + common))
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -67,43 +67,24 @@ class ForecastErrors:
 class BenchmarkDraws(CellDraws):
     """Each draw scales every origin's forecast by its error, and adds compound Poisson noise. None is degenerate."""
 
-    def __init__(
-        self,
-        forecast: Borrowed,
-        spread: Spread,
-        latest: np.ndarray,
-        tail: Tail | None,
-        run: tuple[int, np.random.SeedSequence, int | None],
-    ) -> None:
+    def __init__(self, forecast: Borrowed, spread: Spread, latest: np.ndarray, tail: Tail | None, run: Run) -> None:
         self.triangle = triangle = forecast.model.triangle
-        self.errors, self._forecast, self._latest, self._tail = (
-            ForecastErrors.of(forecast, spread),
-            forecast,
-            latest,
-            tail,
-        )
+        self._errors, self._forecast, self._latest = ForecastErrors.of(forecast, spread), forecast, latest
         self.cells = future_cells(triangle, 0 if tail is None else tail.n_periods(triangle))[0]
         if not len(self.cells):
             raise FitError("Every origin is fully developed.", remedy="Give tail= if more is expected.")
-        check_fits_in_memory("n_sims", run[0], triangle.shape[0] + len(self.cells.by_calendar.keys))
-        self.batches, self._sum = (
-            Batches.of(run[0], 2 * len(self.cells), *run[1:]),
-            summing_matrix(self.cells.row, len(latest)),
-        )
+        check_fits_in_memory("n_sims", run.n_sims, triangle.shape[0] + len(self.cells.by_calendar.keys))
+        self.batches = Batches.of(run.n_sims, 2 * len(self.cells), run.seed, run.workers)
+        self._sum, self._scale = summing_matrix(self.cells.row, len(latest)), np.ones((len(latest), 1))
         self.notes: list[GlmbootWarning] = []
-        self._tails, self._scale = np.zeros((0, 1 + run[0])), np.ones((len(latest), 1))
-        if tail is not None:
-            self._tails = self._draw_tails(tail)
+        self._tails = np.zeros((0, 1 + run.n_sims)) if tail is None else self._draw_tails(tail, run.n_sims)
         self.point = self._means(np.ones((len(latest), 1)), self._tails[:, :1])
 
-    def _draw_tails(self, tail: Tail) -> np.ndarray:
+    def _draw_tails(self, tail: Tail, n: int) -> np.ndarray:
         """(periods, 1 + draws) parts of the ultimate: the forecast first. A fitted tail follows the book's means."""
-        reached, setting, n = (
-            self._forecast.model.means.sum(axis=0).cumsum(),
-            Setting(self.triangle),
-            self.batches.n_sims,
-        )
+        reached, setting = self._forecast.model.means.sum(axis=0).cumsum(), Setting(self.triangle)
         tails = tail.prepare(setting, reached[1:] / reached[:-1])
+        # A fitted curve may fail to decay in a draw, so more are drawn than are needed and the sound ones come first.
         parts, degenerate = tails(self.batches.generator(2**31), 3 * n + 50)
         self.notes += setting.notes
         return np.hstack([tails(None, 1)[0], parts[:, np.argsort(degenerate, kind="stable")[:n]]])
@@ -124,7 +105,7 @@ class BenchmarkDraws(CellDraws):
 
     def _start(self, number: int) -> tuple[np.random.Generator, np.ndarray, np.ndarray]:
         rng = self.batches.generator(number)
-        factors, phi = self.errors.draw(rng, self.batches.length(number))
+        factors, phi = self._errors.draw(rng, self.batches.length(number))
         return rng, self._means(factors, self._tails[:, 1:][:, self.batches.span(number)]), phi
 
     def batch(self, number: int) -> np.ndarray:

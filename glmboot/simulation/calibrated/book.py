@@ -92,12 +92,15 @@ def last_known(triangle: Triangle, values: np.ndarray) -> np.ndarray:
     return values[np.arange(len(values)), np.maximum(triangle.past.sum(axis=1) - 1, 0)] * triangle.past[:, 0]
 
 
-def experience(triangle: Triangle) -> float:
-    """The cells that have exposure and payments to date, as a part of a yearly ten-year triangle's 55, up to 1."""
-    clock, exposure = Clock.of(triangle), triangle.exposure
-    telling = triangle.past & ~(triangle.cumulative_values <= 0)
-    if exposure is not None:
-        telling = telling & (exposure.to_numpy() > 0)[:, None]
-    # Finer origins cut the corners off the latest yearly cells, and so fill an area of 50.
-    whole = 50 + 5 * clock.period
-    return min(float((telling * clock.lengths).sum()) * clock.origin / whole, 1.0)
+def blank_share(triangle: Triangle) -> float:
+    """The part of the past cells that has no exposure, or no payments to date."""
+    blank, lengths = triangle.cumulative_values <= 0, Clock.of(triangle).lengths
+    if triangle.exposure is not None:
+        blank = blank | (triangle.exposure.to_numpy() <= 0)[:, None]
+    return float(np.average(blank, weights=triangle.past * lengths))
+
+
+def missing_share(triangle: Triangle) -> float:
+    """The part of a ten-year triangle's cells that this one lacks."""
+    clock = Clock.of(triangle)
+    return max(1 - float((triangle.past * clock.lengths).sum()) * clock.origin / (50 + 5 * clock.period), 0.0)

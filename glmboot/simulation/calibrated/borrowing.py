@@ -252,7 +252,7 @@ class Borrowed:
         The gap between the paid and the incurred forecast, as a part of the reserve.
     """
 
-    def __init__(self, triangle: Triangle, incurred: Triangle | None, used: np.ndarray, prior: Prior) -> None:
+    def __init__(self, triangle: Triangle, incurred: Triangle | None, used: np.ndarray, prior: Expectations) -> None:
         reported = None
         if incurred is not None:
             pattern = prior.paid if prior.incurred is None else prior.incurred

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,12 @@ from glmboot.triangles.geometry import origin_step
 MOST_SYSTEMIC_SD = 0.5
 _YEARLY_DECAY = 0.5
 _VARIANCE_SD = 1.0
+
+
+class Run(NamedTuple):
+    n_sims: int
+    seed: np.random.SeedSequence
+    workers: int | None
 
 
 def variance_factors(rng: np.random.Generator, n: int) -> np.ndarray:
@@ -88,14 +94,7 @@ class Calibration:
         }
         return bootstrap(fit, n_sims, rng=rng, **{**chosen, "estimator": self.estimator(fit.triangle), **options})
 
-    def pair(
-        self,
-        fits: tuple[Fit, Fit],
-        n_sims: int,
-        seed: np.random.SeedSequence,
-        tail: float | Tail | None = None,
-        workers: int | None = None,
-    ) -> Pair:
+    def pair(self, fits: tuple[Fit, Fit], run: Run, tail: Tail | None) -> Pair:
         """The paid and the incurred fit drawn together. The systemic factor is left until they are weighted."""
         plain, correlation = replace(self, systemic_sd=0.0), self.correlation(fits[0].triangle)
         paid, incurred = (
@@ -109,7 +108,7 @@ class Calibration:
             )
             for fit, own_tail in zip(fits, (tail, None), strict=True)
         )
-        return Pair((replace(paid, pilot=False), replace(incurred, pilot=False)), n_sims, seed, workers)
+        return Pair((replace(paid, pilot=False), replace(incurred, pilot=False)), *run)
 
     def weights(self, pair: Pair, share: np.ndarray) -> np.ndarray:
         """Each side counts by the inverse of its sd. Inverse variances would favour whichever is low by chance."""
@@ -138,7 +137,7 @@ class Spread:
     disagreement : float
         The part of the gap between the paid and the incurred forecast that joins it, in quadrature.
     inexperience : float
-        A book with no history has ``1 + inexperience`` times the variance.
+        A book whose cells are all without payments or exposure has ``1 + inexperience`` times the variance.
     """
 
     noise: float
@@ -150,4 +149,4 @@ class Spread:
 PAID_ALONE = Calibration(rho=0.1, systemic_sd=0.2, drift=0.03, settlement_sd=0.03)
 _FIRST = replace(PAID_ALONE, rho=0.2, systemic_sd=0.12, conditional=True, incurred_scale=0.7)
 WITH_INCURRED = {"2002": replace(_FIRST, stretch=1.2, disagreement=0.5), "1997": _FIRST}
-BENCHMARK_PAID_ALONE, BENCHMARK_WITH_INCURRED = Spread(3.0, 0.1, 0.0, 3.0), Spread(2.0, 0.08, 0.3, 4.0)
+BENCHMARK_PAID_ALONE, BENCHMARK_WITH_INCURRED = Spread(4.0, 0.1, 0.0, 6.0), Spread(2.0, 0.08, 0.3, 9.0)

@@ -7,7 +7,12 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-_BOOKS = {"clean": "triangles", "no premium": "triangles without premium", "thin": "young, thin or dormant books"}
+_BOOKS = {
+    "clean": "triangles",
+    "no premium": "triangles without premium",
+    "three years": "triangles of three years",
+    "thin": "young, thin or dormant books",
+}
 
 
 @cache
@@ -21,6 +26,6 @@ def sentence(model: str, books: str = "clean", horizon: str = "ultimate") -> str
         return f"This range's coverage was not measured on {_BOOKS[books]}."
     return (
         f"On {found['n']:,} {_BOOKS[books]} of US Schedule P, valued from 1997 to 2002, the 90% range held "
-        f"{found['inside_90']:.0%} of the outcomes, and {found['worst']:.0%} at the worst date ({found['worst_date']}). "
-        f"{found['above_99']:.1%} passed the 99th percentile."
+        f"{found['inside_90']:.0%} of the outcomes, and {found['worst']:.0%} at the worst date "
+        f"({found['worst_date']}). {found['above_99']:.1%} passed the 99th percentile."
     )

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from glmboot._core.checks import check_choice, check_count
 from glmboot._core.notes import distinct, issue
@@ -27,7 +26,7 @@ from glmboot.results.record import Record
 from glmboot.simulation.calibrated import believability, coverage
 from glmboot.simulation.calibrated.benchmark import Benchmark, as_benchmark, is_later
 from glmboot.simulation.calibrated.benchmark_draws import BenchmarkDraws
-from glmboot.simulation.calibrated.book import experience
+from glmboot.simulation.calibrated.book import blank_share, missing_share
 from glmboot.simulation.calibrated.borrowing import Borrowed
 from glmboot.simulation.calibrated.calibrations import (
     BENCHMARK_PAID_ALONE,
@@ -35,17 +34,12 @@ from glmboot.simulation.calibrated.calibrations import (
     PAID_ALONE,
     WITH_INCURRED,
     Calibration,
+    Run,
 )
 from glmboot.simulation.calibrated.overlay import Centre, CentreLike, overlaid
 from glmboot.simulation.incurred import Pair, as_square, check_pair
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import check_triangle, elapsed_share
-
-
-class Run(NamedTuple):
-    n_sims: int
-    seed: np.random.SeedSequence
-    workers: int | None
 
 
 class CalibratedForecast(NamedTuple):
@@ -197,10 +191,9 @@ class CheckedBook:
         assert self.incurred is not None
         if (case := (self.incurred.latest - self.paid.latest).sum()) <= 1e-9 * self.paid.latest.abs().sum():
             raise FitError(f"Its case reserves total {case:,.6g}.", remedy="Give payments plus case reserves.")
-        believability.check_incurred(
-            other := fit_glm(self.incurred.with_exposure(self.paid.exposure), solver="glmboot")
-        )
-        return settings.pair((fit, other), run.n_sims, run.seed, tail, run.workers)
+        other = fit_glm(self.incurred.with_exposure(self.paid.exposure), solver="glmboot")
+        believability.check_incurred(other)
+        return settings.pair((fit, other), run, tail)
 
     def _paid_alone(self, cause: str) -> None:
         cause = f"The incurred triangle cannot be used, so the range is from the payments alone. {cause}"
@@ -251,7 +244,8 @@ class CheckedBook:
             self._paid_alone("It never holds a case reserve.")
             incurred = None
         used = self.specification.known(paid).used
-        return Borrowed(paid, incurred and benchmark.reaching_its_end(incurred), used, benchmark.prior(paid))
+        incurred = None if incurred is None else benchmark.reaching_its_end(incurred)
+        return Borrowed(paid, incurred, used, benchmark.prior(paid))
 
     def borrowed_draws(
         self, benchmark: Benchmark | str, run: Run, centre: CentreLike | None, tail: Tail | None
@@ -263,11 +257,8 @@ class CheckedBook:
         spread = BENCHMARK_WITH_INCURRED if forecast.incurred_weight else BENCHMARK_PAID_ALONE
         source, judged = BenchmarkDraws(forecast, spread, latest, tail, run), None
         if centre is not None:
-            data = (
-                fit_glm(self.paid, exclude=self.specification.exclude, solver="glmboot")
-                if self.specification.exclude
-                else self.paid
-            )
+            excluded = self.specification.exclude
+            data = fit_glm(self.paid, exclude=excluded, solver="glmboot") if excluded else self.paid
             source.move_to((judged := Centre.of(centre, data)).reserves)
         self.notes += [*self.paid.warnings, *believability.notes_on_borrowing(model), *source.notes]
         if is_later(benchmark.valuation, self.paid):
@@ -277,7 +268,7 @@ class CheckedBook:
         facts = {
             "central estimate": float((source.point if judged is None else judged.reserves).sum()),
             "benchmark": benchmark.name,
-            "benchmark valuation": benchmark.valuation and str(benchmark.valuation),
+            "benchmark valuation": None if benchmark.valuation is None else str(benchmark.valuation),
             "weight of own data, level": model.own_weights[0],
             "weight of own data, pattern": model.own_weights[1],
             "phi": forecast.phi,
@@ -286,13 +277,9 @@ class CheckedBook:
         facts = {name: value for name, value in facts.items() if value is not None}
         record = replace(Record.of(source), latest=latest, settings=facts, warnings=benchmark.warnings, rerun=source)
         if self.incurred is not None and forecast.incurred_weight:
-            case = np.nan_to_num(self.incurred.latest.to_numpy()) - latest
-            columns = {
-                "case_reserve": case,
-                "incurred_weight": forecast.incurred_weight,
-                "still_open": forecast.still_open,
-            }
-            record = replace(record, case=pd.DataFrame(columns, record.by_origin.labels), basis=Basis(measure="paid"))
+            case = (self.incurred.latest.fillna(0) - latest).to_frame("case_reserve")
+            case = case.assign(incurred_weight=forecast.incurred_weight, still_open=forecast.still_open)
+            record = replace(record, case=case, basis=Basis(measure="paid"))
         if judged is not None:
             record, assumed = overlaid(record, 0.0, judged)
             self.notes += assumed
@@ -303,11 +290,9 @@ def _scope(model: str, triangle: Triangle, centre: Centre | None, has_tail: bool
     judgement = {"the centre": centre is not None, "the tail": has_tail, "the exclusions": excludes}
     untested = [*filter(judgement.get, judgement), "single origins", "percentiles beyond 1% and 99%"]
     borrows, exposure = model.startswith("benchmark"), triangle.exposure
-    if borrows:
-        thin = experience(triangle) < 1
-    else:
-        thin = (triangle.cumulative_values <= 0).any() or (exposure is not None and (exposure <= 0).any())
-    books = "thin" if thin else "no premium" if exposure is None else "clean"
+    books = "thin" if blank_share(triangle) else "no premium" if exposure is None else "clean"
+    if books == "clean" and borrows and missing_share(triangle) > 0.5:
+        books = "three years"
     years = "1988-2002" if borrows or model == "incurred" else "1988-1997"
     facts: dict[str, object] = {
         "calibrated on": f"US Schedule P, paid{' and incurred' if 'incurred' in model else ''}, accident years {years}",

@@ -128,9 +128,10 @@ def test_a_book_without_noise_has_the_systemic_spread_of_its_duration(paired, a_
 
 
 def test_the_process_variance_is_phi_times_the_reserve_and_a_young_book_s_is_widened():
-    for size, cells in ((10, 55), (3, 6)):
-        draws = draws_of(book(noisy(np.random.default_rng(3), 700 * SHARES, 10), size=size), 20_000)
-        widening = 1 + SPREAD.inexperience * np.sqrt(1 - cells / 55)
+    totals, recent = noisy(np.random.default_rng(3), 700 * SHARES, 10), np.arange(10) >= 7
+    started_late = book(totals * recent[:, None], 1000 * recent)
+    for paid, share in ((book(totals), 0), (book(totals, size=3), 4.9 / 55), (started_late, 49 / 55)):
+        draws, widening = draws_of(paid, 20_000), 1 + SPREAD.inexperience * share
         expected = widening * SPREAD.noise * draws.settings["phi"] * draws.settings["central estimate"]
         assert draws.variance_split().loc["total", "process"] == pytest.approx(expected, rel=0.1)
 
