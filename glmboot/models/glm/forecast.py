@@ -12,7 +12,7 @@ from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.display.table import AnnotatedFrame
 from glmboot.errors import GlmbootWarning
-from glmboot.models.glm.precision import ErrorParts, Errors
+from glmboot.models.glm.precision import ErrorParts, NetErrors
 from glmboot.models.glm.solution import Solution
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import future_share
@@ -40,7 +40,7 @@ class Reserves(Displayed, Exported):
         return self._reported.precision.implied if self._forecast == "conditional" else 0.0
 
     @property
-    def _errors(self) -> Errors:
+    def _errors(self) -> NetErrors:
         return self._reported.precision.errors[self._forecast][0]
 
     @property

@@ -16,7 +16,7 @@ from glmboot.models.means.means import Means
 from glmboot.triangles.geometry import future_share
 
 
-class Errors(NamedTuple):
+class NetErrors(NamedTuple):
     """The two uncorrelated parts of a forecast's error, each as a covariance matrix of origins by origins.
 
     ``process`` is what the past cannot tell of the future. ``parameter`` is the forecast's error as an estimate of
@@ -119,7 +119,7 @@ class Precision:
         return square
 
     @cached_property
-    def errors(self) -> dict[str, tuple[Errors, ErrorParts]]:
+    def errors(self) -> dict[str, tuple[NetErrors, ErrorParts]]:
         """Those of the marginal forecast, and those of the conditional one (Goldberger 1962).
 
         Write e for the observations' errors, R for their covariance and C for their covariance with each origin's
@@ -134,7 +134,7 @@ class Precision:
         estimation = gradient @ self.covariance @ gradient.T
         if self._joint is IDENTITY:
             future = (spread @ spread.T).toarray()
-            both = Errors(estimation, future), ErrorParts(estimation, future, np.zeros_like(future))
+            both = NetErrors(estimation, future), ErrorParts(estimation, future, np.zeros_like(future))
             return {"marginal": both, "conditional": both}
         future, explained = np.empty((2, *estimation.shape))  # Var(future) and Var(K'e)
         absorbed, with_future = np.empty(gradient.shape), np.empty(gradient.T.shape)  # K'T and L'C
@@ -150,17 +150,20 @@ class Precision:
         process, left = future - explained, gradient - absorbed
         shared, shared_left = gradient @ with_future, left @ with_future
         net = left @ self.covariance @ left.T
-        marginal = Errors(estimation - shared - shared.T + explained, process), ErrorParts(estimation, future, shared)
+        marginal = (
+            NetErrors(estimation - shared - shared.T + explained, process),
+            ErrorParts(estimation, future, shared),
+        )
         parts = ErrorParts(net + shared_left + shared_left.T + explained, future, shared_left + explained)
-        return {"marginal": marginal, "conditional": (Errors(net, process), parts)}
+        return {"marginal": marginal, "conditional": (NetErrors(net, process), parts)}
 
     @property
-    def marginal(self) -> Errors:
+    def marginal(self) -> NetErrors:
         """Of the sum of the future means."""
         return self.errors["marginal"][0]
 
     @property
-    def conditional(self) -> Errors:
+    def conditional(self) -> NetErrors:
         """Of the sum of the future means and of what the residuals imply."""
         return self.errors["conditional"][0]
 

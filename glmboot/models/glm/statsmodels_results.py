@@ -22,19 +22,9 @@ from glmboot.models.glm.notes import obstacle_to_statsmodels
 from glmboot.models.glm.solution import Solution
 from glmboot.models.glm.statsmodels_fits import run
 
-_KEPT = {
-    "GLM": ("converged", "method", "fit_history", "mle_settings"),
-    "GEE": (
-        "converged",
-        "fit_history",
-        "cov_struct",
-        "score_norm",
-        "ctol",
-        "maxiter",
-        "params_niter",
-        "first_dep_update",
-    ),
-}
+_GLM_HISTORY = ("converged", "fit_history", "method", "mle_settings")
+_GEE_HISTORY = ("converged", "fit_history", "score_norm", "ctol", "maxiter", "params_niter", "first_dep_update")
+_BY_ANOVA = "Fit the larger model too, and give both to glmboot.anova."
 
 
 def _no_likelihood(*_: object, **__: object) -> float:
@@ -48,9 +38,6 @@ def _refusal(method: str, reason: str, remedy: str) -> Callable[..., NoReturn]:
         raise FitError(f"Statsmodels' {method} is not available, because {reason}.", remedy=remedy)
 
     return refuse
-
-
-_BY_ANOVA = "Fit the larger model too, and give both to glmboot.anova."
 
 
 class _Quasi(GLMResults):
@@ -173,13 +160,12 @@ def result_of(solution: Solution, kind: str, phi: float, found: Any = None) -> G
     model, params = found.model, found.params.copy()
     if kind == "GLM":
         model.scaletype, model.scale = "X2" if phi else 1.0, phi
-        result, wrapper = QuasiGLMResults(model, params, covariance, phi, use_t=True), GLMResultsWrapper
+        result = QuasiGLMResults(model, params, covariance, phi)
     else:
         given = {"cov_type": "naive", "cov_naive": phi * covariance, "cov_robust_bc": None}
-        result, wrapper = (
-            QuasiGEEResults(model, params, covariance, phi, "naive", attr_kwds=given),
-            QuasiGEEResultsWrapper,
-        )
-    result.__dict__.update({name: getattr(found, name) for name in _KEPT[kind]}, solution=solution)
-    result.use_t = True
-    return wrapper(result)
+        result = QuasiGEEResults(model, params, covariance, phi, "naive", attr_kwds=given)
+        result.cov_struct = found.cov_struct
+    for name in _GLM_HISTORY if kind == "GLM" else _GEE_HISTORY:
+        setattr(result, name, getattr(found, name))
+    result.solution, result.use_t = solution, True
+    return GLMResultsWrapper(result) if kind == "GLM" else QuasiGEEResultsWrapper(result)
