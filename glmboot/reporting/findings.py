@@ -21,7 +21,7 @@ from glmboot.results.one_year import OneYear
 from glmboot.triangles import Triangle
 from glmboot.triangles.triangle import parts_of
 
-TOTAL, MORE_INFLATION, _ROUNDING = "total", 0.01, 1e-9
+TOTAL, MORE_INFLATION, _ROUNDING = "total", 0.01, 1e-13
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,9 +100,11 @@ def valuation_in_words(triangle: Triangle) -> str:
 
 
 def with_total(frame: pd.DataFrame) -> pd.DataFrame:
-    """A last row of sums, where a column with an unknown amount has none."""
+    """A last row of sums, where a column with an unknown amount has none. What only rounding leaves of a zero is 0."""
+    values = np.vstack([frame.to_numpy(float), frame.to_numpy(float).sum(axis=0)])
+    values[np.abs(values) < _ROUNDING * np.nanmax(np.abs(values), initial=0)] = 0.0
     labels = pd.Index([*frame.index, TOTAL], name=frame.index.name, dtype=object, tupleize_cols=False)
-    return AnnotatedFrame(np.vstack([frame.to_numpy(float), frame.to_numpy(float).sum(axis=0)]), labels, frame.columns)
+    return AnnotatedFrame(values, labels, frame.columns)
 
 
 def with_loss_ratio(table: pd.DataFrame) -> pd.DataFrame:
@@ -117,9 +119,7 @@ def with_loss_ratio(table: pd.DataFrame) -> pd.DataFrame:
 def origin_table(inputs: Inputs, reserve: pd.Series, unearned: np.ndarray | None = None) -> pd.DataFrame:
     paid, case = inputs.paid.latest, inputs.case_reserves
     columns = {"premium": inputs.paid.exposure, "paid": paid, "case_reserve": case}
-    if case is not None:
-        columns["ibnr"] = (reserve - case).mask((reserve - case).abs() <= _ROUNDING * case.abs(), 0.0)
-    columns |= {"reserve": reserve, "ultimate": paid + reserve}
+    columns |= {"ibnr": None if case is None else reserve - case, "reserve": reserve, "ultimate": paid + reserve}
     if unearned is not None and unearned.any():
         columns["unearned"] = pd.Series(unearned)
     known = {name: column.to_numpy() for name, column in columns.items() if column is not None}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from glmboot._core.quiet import quietly
 from glmboot.display.export import Exported
 from glmboot.errors import FitError, GlmbootError, GlmbootWarning, SimulationError, UnestimatedWarning
 from glmboot.reporting import findings
-from glmboot.reporting.alternatives import Alternatives
+from glmboot.reporting.alternatives import PRIOR, Alternatives
 from glmboot.reporting.documents.document import Document
 from glmboot.reporting.documents.reported import Reported
 from glmboot.reporting.exhibits.review import document_of
@@ -118,15 +118,13 @@ def reviewed(
         compared = _Compared.of(settings, inputs.paid) if alternatives else _Compared()
     notes = [*inputs.notes, *estimates.warnings, *unused, *(discounted or draws).warnings, *rolled.notes]
     # What nobody asked for keeps its warnings under its own table.
-    remarks = {}
-    for name, own, is_asked_for in (
-        ("One year", capital.notes, "capital" in settings),
-        ("Structures", compared.notes, settings["model"]["structures"] != DEFAULT_STRUCTURES),
-    ):
-        if is_asked_for:
-            notes += own
-        else:
-            remarks[name] = " ".join(map(str, own))
+    remarks = {"Structures": " ".join(map(str, merged(compared.notes)))}
+    if settings["model"]["structures"] not in (DEFAULT_STRUCTURES, []):
+        notes += merged({name: () if name == PRIOR else own for name, own in compared.notes.items()})
+    if "capital" in settings:
+        notes += capital.notes
+    else:
+        remarks["One year"] = " ".join(map(str, capital.notes))
     return Review(
         source=settings.place.file,
         settings=settings.values,
@@ -185,7 +183,7 @@ class _Compared(NamedTuple):
     structures: pd.DataFrame | None = None
     verdict: str = ""
     ranges: pd.DataFrame = pd.DataFrame(columns=["mean", "sd", "low", "high"], dtype=float)
-    notes: Sequence[GlmbootWarning] = ()
+    notes: Mapping[str, Sequence[GlmbootWarning]] = {}
 
     @classmethod
     def of(cls, settings: ReviewSettings, paid: Triangle) -> _Compared:
@@ -194,7 +192,7 @@ class _Compared(NamedTuple):
         try:
             found = Alternatives.of(paid, structures, settings["n_sims"], settings["seed"], **model)
         except (FitError, SimulationError) as error:
-            return cls(notes=[UnestimatedWarning(f"The structures cannot be compared. {error}")])
+            return cls(notes={"": [UnestimatedWarning(f"The structures cannot be compared. {error}")]})
         table, level = found.comparison, settings["range"]["level"]
         assert table is not None
-        return cls(table.to_frame(), table.remarks[0], found.intervals(level), merged(found.notes))
+        return cls(table.to_frame(), table.remarks[0], found.intervals(level), found.notes)

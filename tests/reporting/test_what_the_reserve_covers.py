@@ -128,6 +128,17 @@ def test_no_booked_figure_depends_on_the_seed_or_the_draws(auto, book_of, with_i
     assert first.risk_adjustment != second.risk_adjustment
 
 
+def test_a_young_book_runs_to_the_end_of_its_benchmark(auto, book_of):
+    young, peers = book_of(auto.paid.at(1990)), {"factors": [2.4, 1.4, 1.2, 1.1, 1.05], "loss_ratio": 0.7}
+    found = young.review(benchmark=peers, ultimates={"1990": 30_000})
+    own = gb.calibrated_bootstrap(young.paid, 20_000, benchmark=gb.Benchmark(**peers), rng=1).by_origin.mean()
+    assert found.by_origin["reserve"][:2].tolist() == pytest.approx(own[:2].tolist(), rel=0.02)
+    assert list(found.cash_flows.index[:-1]) == list(range(1991, 1996)) and (found.cash_flows["payments"] > 0).all()
+    assert "the benchmark runs on" in said(young.review(benchmark=peers, methods=CHAIN_LADDER)) and not found.warnings
+    nothing = gb.Triangle([[0, 0], [0]], cumulative=True, exposure=[1000, 1000])
+    assert 0 < book_of(nothing).review(benchmark=peers).reserve < 1400
+
+
 def test_the_one_year_view_and_the_margin(auto):
     found = auto.review(n_sims=1000, capital={"rate": 0.06}, discount={"rate": 0.03})
     flows, capital = found.cash_flows["payments"].to_numpy()[:-1], np.quantile(-found.one_year.total, 0.995)

@@ -188,10 +188,22 @@ class Estimates:
     def _inflated(self, real: np.ndarray) -> np.ndarray:
         return real * self.prices.levels(real.shape[1])
 
+    @cached_property
+    def _is_extended(self) -> bool:
+        """Whether a benchmark runs on past the triangle's last period."""
+        return "benchmark" in self.settings and self._forecast[0].shape[1] > self.real.paid.shape[1]
+
+    def _timed(self, unpaid: np.ndarray) -> np.ndarray:
+        """Payments for totals by origin. A triangle that is shorter than its benchmark cannot time them itself."""
+        if not self._is_extended:
+            return self._runoff.of_total(unpaid)
+        timed = scaled_to(np.maximum(self._calibrated_payments(), 0), unpaid)
+        return added(timed, self._runoff.of_total(unpaid - timed.sum(axis=1)))
+
     def _reaching(self, ultimates: np.ndarray) -> np.ndarray:
         """The payments that lead to ultimates which are already in money as paid."""
         unpaid = ultimates - self._to_date
-        return scaled_to(self._inflated(self._runoff.of_total(unpaid)), unpaid)
+        return scaled_to(self._inflated(self._timed(unpaid)), unpaid)
 
     def _payments(self, name: str, method: Mapping[str, Any]) -> np.ndarray:
         kind, place = method["method"], place_of(name, self.settings)
@@ -204,8 +216,8 @@ class Estimates:
             ultimates = (ratios * self.inputs.paid.exposure).to_numpy()
             if self.prices.is_restated:
                 return self._reaching(ultimates)
-            return self._inflated(self._runoff.of_total(ultimates - self._to_date))
-        measure, runoff = method["triangle"], self._runoff
+            return self._inflated(self._timed(ultimates - self._to_date))
+        measure = method["triangle"]
         data, estimator = self._data[measure], self._estimator(method, ratios)
         with self._working_on(measure, place):
             if kind == "glm":
@@ -215,9 +227,9 @@ class Estimates:
             setting, means = projected(estimator, data)
         growth = laid_out(means[:, 0], setting.future, self.real.paid)
         if kind == "glm":
-            growth = runoff.with_tail(growth, measure)
+            growth = self._runoff.with_tail(growth, measure)
         if measure == "incurred":
-            growth = runoff.of_total(growth.sum(axis=1) + np.asarray(self.real.case_reserves))
+            growth = self._timed(growth.sum(axis=1) + np.asarray(self.real.case_reserves))
         return self._inflated(np.where(ratios.isna().to_numpy()[:, None], np.nan, growth))
 
     def _loss_ratios(self, name: str, method: Mapping[str, Any]) -> pd.Series:
@@ -269,9 +281,13 @@ class Estimates:
             return self._once(lambda: self._calibrated(calibrated_bootstrap, **options), options)
         return self._calibrated(calibrated_bootstrap, **options)
 
+    @property
+    def _forecast(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._once(lambda: self._calibrated(calibrated_forecast))
+
     def _calibrated_payments(self) -> np.ndarray:
         if not as_released(self.settings.values):
-            within, still_open = self._once(lambda: self._calibrated(calibrated_forecast))
+            within, still_open = self._forecast
             return self._runoff.with_tail(within, "paid", None if self.real.incurred is None else still_open)
         draws = self.calibrated_range(None)
         payments = laid_out(self._once(lambda: cell_means(draws), id(draws)), draws.record.layout.cells, self.real.paid)
@@ -286,7 +302,15 @@ class Estimates:
         if asking_for_chain_ladder(self.settings.values):
             remedy = "List [[methods]] to choose between that and the calibrated centre."
             notes.append(AssumptionWarning(in_words(self.settings.values, self.weights), remedy=remedy))
-        return [*notes, *self._on_open_claims(reserve), *self._on_low_ultimates(), *self._on_earning()]
+        notes += self._on_stopping_short() if self._is_extended else self._on_open_claims(reserve)
+        return [*notes, *self._on_low_ultimates(), *self._on_earning()]
+
+    def _on_stopping_short(self) -> Iterator[GlmbootWarning]:
+        untailed = [measure for measure, tail in self.tails.items() if tail is None]
+        short = [name for name, method in self.methods.items() if method.get("triangle") in untailed]
+        if short := [name for name in short if self.weights[name].any()]:
+            cause = f"{listing(short)} stops at the triangle's last period, and the benchmark runs on."
+            yield AssumptionWarning(cause, remedy='Give a tail, or give the weight to method = "calibrated".')
 
     def _on_open_claims(self, reserve: pd.Series) -> Iterator[GlmbootWarning]:
         """The origins at the last period show whether a tail, or the lack of one, covers the claims still open."""

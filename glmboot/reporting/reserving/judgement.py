@@ -64,19 +64,22 @@ def _measured(estimates: Estimates, path: KeyPath) -> tuple[float, str]:
         return float(change.sum()), RESERVE
     if np.abs(change).max() > least:
         return 0.0, TIMING
-    of_any_range = path[:2] in (("paid", "exclude"), ("paid", "tail"))
-    of_calibrated = path[0] in ("benchmark", "calibration") and values["range"]["model"] == "calibrated"
-    if path[0] == "benchmark" and path[1:] and estimates.is_calibrated_centre:
-        return 0.0, UNUSED
-    return 0.0, RANGE if of_any_range or of_calibrated else UNUSED
+    if path[0] == "benchmark":
+        # Where the range is the benchmark's own, a part that leaves its centre alone does nothing.
+        in_range = values["range"]["model"] == "calibrated" and not (path[1:] and estimates.is_calibrated_centre)
+    else:
+        in_range = path[:2] in (("paid", "exclude"), ("paid", "tail"), ("calibration",))
+    return 0.0, RANGE if in_range else UNUSED
 
 
 def _is_meant(path: KeyPath, value: Any, use: str) -> bool:
     """Whether the setting does what one would write it for."""
+    if path[0] in ("benchmark", "calibration"):
+        return use != UNUSED
     if use == TIMING:
         return path[-1] == "periods" or (path[-1] == "tail" and "periods" in value)
     if use == RANGE:
-        return path[-1] == "sd" or path[0] in ("benchmark", "calibration")
+        return path[-1] == "sd"
     return use == RESERVE or (path == ("earned",) and value == 1)
 
 
