@@ -24,7 +24,7 @@ MEASURE = """<script>addEventListener("load", () => {
 
 def in_browser(page, folder):
     (path := folder / "page.html").write_text(page.replace("</body>", MEASURE), encoding="utf-8")
-    flags = "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--window-size=1280,800"
+    flags = "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--window-size=1100,800"
     command = [BROWSER, *flags, f"--user-data-dir={folder / 'profile'}", "--dump-dom", path.as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     return json.loads(re.search("<title>RESULT(.*?)</title>", dom)[1])
@@ -37,7 +37,7 @@ def test_the_headline_is_on_the_first_screen_and_nothing_overflows(example, tmp_
         assert main(["analyse", "taylor_ashe", "--n-sims", "500", "--html", str(tmp_path / "a.html")]) == 0
     page = example.to_html() if kind == "review" else (tmp_path / "a.html").read_text(encoding="utf-8")
     width, bottom, headline, overflowing = in_browser(page, tmp_path)
-    assert (width, overflowing) == (1280, []) and bottom < 400
+    assert (width, overflowing) == (1100, []) and bottom < 400
     assert re.match(r"The reserve at 31 December \d{4} is [\d,]+.* 90% range runs from", headline)
 
 

@@ -318,16 +318,16 @@ class Estimates:
             return
         oldest, tail = self.inputs.paid.past[:, -1] & (case > 0), self._runoff.tail("paid")
         on_paid = [name for name, method in self.methods.items() if method.get("triangle") == "paid"]
-        by_tail = self._to_date * (tail - 1)
+        base = self.real.paid.latest
         cover = f"The paid tail of {tail:.6g} is too small for the open claims." if self.tails["paid"] else ""
         if (short := oldest & self.weights[on_paid].any(axis=1) & (reserve < case * (1 - _ROUNDING))).any():
             cover = cover or "The methods on the paid triangle hold nothing for payments after it, in any origin."
-        elif not (cover and (short := oldest & (by_tail < case * (1 - _ROUNDING))).any()):
+        elif not (cover and (short := oldest & (base * (tail - 1) < case * (1 - _ROUNDING))).any()):
             return
         yield AssumptionWarning(
             f"Origin {listing(self.origins[short])} is at the last development period with case reserves of "
             f"{case[short].sum():,.0f}, and its reserve is {reserve[short].sum():,.0f}. {cover}",
-            remedy=f"A tail of {1 + case[short].sum() / (self._to_date[short].sum() or np.inf):.5g} under [paid] "
+            remedy=f"A tail of {1 + case[short].sum() / (base[short].sum() or np.inf):.5g} under [paid] "
             "would cover them.",
             argument="tail",
         )
