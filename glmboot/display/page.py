@@ -38,6 +38,7 @@ STYLE = """
 & th, & td { padding: .2em .6em; text-align: right; vertical-align: top; border-bottom: 1px solid #e6eaf0 }
 & th { font-weight: 400; overflow-wrap: normal }
 & td { white-space: nowrap }
+& td[style] { white-space: normal }
 & thead th { font-weight: 600; color: #17365d; vertical-align: bottom; border-bottom: 1.5px solid #17365d }
 & .text { text-align: left; white-space: normal }
 & td.text, & th.long { overflow-wrap: anywhere }

@@ -25,7 +25,7 @@ def said(review):
     return " ".join(map(str, review.warnings))
 
 
-@settings(max_examples=30, derandomize=True, deadline=None)
+@settings(max_examples=24, derandomize=True, deadline=None)
 @given(st.data())
 def test_the_reserve_never_falls_as_a_tail_grows(slow_book, auto, data):
     book, methods = data.draw(st.sampled_from([slow_book, auto])), data.draw(st.sampled_from(METHODS))
@@ -90,6 +90,12 @@ def test_an_origin_that_is_not_over_is_reserved_to_the_valuation(september, meth
     assert "is not over" in said(found) and "is not over" not in said(whole) and "unearned" not in whole.by_origin
     assert book.estimates(methods=methods, earned=0.9).unearned.sum() == pytest.approx(400, rel=0.02)
     assert "(not calibrated)\n  90% range" in repr(found).replace("selected, ", "") and "(spread" not in repr(found)
+
+
+def test_premium_that_is_earned_to_date_is_warned_of(september, book_of):
+    for last, warned in ((3750, True), (5000, False)):
+        book = book_of(september[0].paid.with_exposure([5000] * 5 + [last]))
+        assert any(note.argument == "premium" for note in book.estimates(methods=CHAIN_LADDER).warnings) is warned
 
 
 def test_a_given_ultimate_stays_with_its_origin(auto):

@@ -353,3 +353,12 @@ class Estimates:
                 remedy="Give the share as earned, which is 1 to keep an underwriting year whole.",
                 argument="earned",
             )
+        share, premium = self.earned[-1], self.inputs.paid.exposure
+        # Nearer to the earned share of the origin before than to the whole of it.
+        if share < 1 and premium is not None and len(premium) > 1 and premium.iloc[-1] < share**0.5 * premium.iloc[-2]:
+            yield AssumptionWarning(
+                f"The premium of origin {self.origins[-1]} looks like what is earned to date. It is taken as the whole "
+                "origin's, so any method that leans on it gives too little.",
+                remedy=f"If so, give {premium.iloc[-1] / share:,.6g} for the whole origin.",
+                argument="premium",
+            )
