@@ -35,13 +35,14 @@ STYLE = """
 & .exhibit, & .glmboot { overflow-x: auto }
 & table { border-collapse: collapse; width: 100%; font-size: .87em; font-variant-numeric: tabular-nums; margin: 0 }
 & table + table { margin-top: 1em }
-& th, & td { padding: .2em .6em; text-align: right; vertical-align: top; border-bottom: 1px solid #e6eaf0 }
-& th { font-weight: 400; overflow-wrap: normal }
+& th, & td { padding: .2em .6em; text-align: right; vertical-align: top; border-bottom: 1px solid #e6eaf0;
+  overflow-wrap: normal }
+& th { font-weight: 400 }
 & td { white-space: nowrap }
 & td[style] { white-space: normal }
 & thead th { font-weight: 600; color: #17365d; vertical-align: bottom; border-bottom: 1.5px solid #17365d }
 & .text { text-align: left; white-space: normal }
-& td.text, & th.long { overflow-wrap: anywhere }
+& .long { overflow-wrap: anywhere }
 & .strong > * { font-weight: 700; background: #e8eef6 }
 & .struck { text-decoration: line-through; color: #8a93a3 }
 & .chosen { color: #0b57d0; font-style: italic }

@@ -27,10 +27,13 @@ def _tag(tag: Tag) -> str:
     return f'<span class="{tag.style}">{escape(tag.text)}</span>'
 
 
-def _heading(words: str, scope: str, is_text: bool) -> str:
+def _has_long_word(words: str) -> bool:
     """Only a word too long for any column may be broken."""
-    long = max(map(len, words.split()), default=0) > _LONGEST_WHOLE_WORD
-    return f'<th scope="{scope}"{_classes(text=is_text, long=long)}>{escape(words)}</th>'
+    return max(map(len, words.split()), default=0) > _LONGEST_WHOLE_WORD
+
+
+def _heading(words: str, scope: str, is_text: bool) -> str:
+    return f'<th scope="{scope}"{_classes(text=is_text, long=_has_long_word(words))}>{escape(words)}</th>'
 
 
 def _blocks(table: Table, written: pd.DataFrame) -> Iterator[range]:
@@ -59,6 +62,8 @@ def _grid(table: Table, written: pd.DataFrame, columns: range) -> str:
             mark, words = table.marks.get((row, column), "text" if is_text[column] else ""), escape(cells[row, column])
             if mark in ("tag", "tag tested"):
                 mark, words = "text", f'<span class="{mark}">{words}</span>'
+            if is_text[column] and _has_long_word(cells[row, column]):
+                mark += " long"
             line.append(f'<td class="{mark}">{words}</td>' if mark else f"<td>{words}</td>")
         rows.append("".join(line) + "</tr>")
     return f"<table><thead><tr>{''.join(head)}</tr></thead>\n<tbody>\n" + "\n".join(rows) + "\n</tbody></table>"
