@@ -41,7 +41,7 @@ def flag(name: str) -> str:
 def with_flags(note: GlmbootError | GlmbootWarning, arguments: Namespace) -> str:
     """The message with ``date_format='%y'`` written as ``--date-format '%y'``.
 
-    The remedy may name any of the command's flags, and the cause only the argument at fault.
+    The remedy may name any of the command's flags, and the cause only the argument at fault, if that is known.
     """
     given = vars(arguments)
     typed = [word for value in given.values() for word in (value if isinstance(value, list) else [value])]
@@ -56,7 +56,7 @@ def with_flags(note: GlmbootError | GlmbootWarning, arguments: Namespace) -> str
         ways = [f"(?P<own>{'|'.join([_QUOTED, *map(re.escape, own)])})", *map(re.escape, spellings)]
         return re.sub("|".join([*ways, r"(?<![(\w/])(?P<name>\w+)=(?=(?P<value>[\w'\"-])?)"]), replacement, text)
 
-    if not note.remedy:
-        return rewritten(note.cause, list(given), _SPELLINGS)
+    if note.argument is None or not note.remedy:
+        return rewritten(str(note), list(given), _SPELLINGS)
     cause = rewritten(note.cause, [name for name in given if name == note.argument], {})
     return f"{cause} {rewritten(note.remedy, list(given), _SPELLINGS)}"

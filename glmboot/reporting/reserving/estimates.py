@@ -143,6 +143,7 @@ class Estimates:
     @cached_property
     def _whole(self) -> dict[str, np.ndarray]:
         """Each method's payments for whole origins, in money as paid. An origin that it cannot project has NaN."""
+        _ = self.factors  # First, so that a bad selection is blamed on its own line and not on a method.
         found = {name: self._payments(name, method) for name, method in self.methods.items()}
         if GIVEN in self.weights:
             found[GIVEN] = self._reaching(self._given.to_numpy() / self.earned)
