@@ -195,6 +195,10 @@ def test_an_empty_setting_is_the_same_as_none(auto, empty):
     assert auto.settings(**empty).values == auto.settings().values
 
 
+def test_an_empty_triangle_key_means_paid(auto):
+    assert auto.settings(methods=[{"method": "glm", "triangle": ""}])["methods"][0]["triangle"] == "paid"
+
+
 def test_the_report_says_which_method_gave_the_reserve_and_why(auto):
     assert "Calibrated centre, since the settings list no method and" in " ".join(repr(auto.review()).split())
     assert list(auto.estimates(paid={"drop_high": 0}, incurred={"tail": 1.01}).weights) == ["Calibrated centre"]

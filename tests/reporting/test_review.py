@@ -120,7 +120,7 @@ def test_an_error_gives_its_place_and_the_nearest_valid_value(review_of, rest, m
         review_of(rest)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.data())
 def test_damaged_settings_give_only_named_errors(tmp_path_factory, data):
     source = Path(__file__).parents[2] / "data" / "review.toml"

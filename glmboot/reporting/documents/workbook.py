@@ -86,7 +86,7 @@ def _table(sheet: Worksheet, table: Table, subtitle: str) -> None:
     headings, is_text = [str(written.index.name or ""), *written.columns], [True, *table.text_columns]
     columns = [written.index, *(column for _, column in written.items())]
     widths = [
-        float(min(max(9, *map(len, column), *(min(1.15 * len(line), 27) for line in heading.split("\n"))) + 3, _WIDEST))
+        float(min(max(9, *map(len, column), min(1.15 * len(heading), 27)) + 3, _WIDEST))
         for heading, column in zip(headings, columns, strict=True)
     ]
     _lay_out(sheet, table.title, subtitle, widths)
@@ -96,10 +96,10 @@ def _table(sheet: Worksheet, table: Table, subtitle: str) -> None:
         cell.fill = PatternFill("solid", fgColor=_NAVY)
         cell.alignment = Alignment("left" if is_text[column] else "right", wrap_text=True, indent=int(is_text[column]))
     # Not every program grows a row to fit its wrapped text.
-    sheet.row_dimensions[_HEADINGS_ROW].height = 15.5 * max(
-        sum(math.ceil(1.15 * len(line) / (width - 2)) or 1 for line in heading.split("\n"))
-        for heading, width in zip(headings, widths, strict=True)
-    )
+    for row, texts in enumerate([headings, *written.itertuples()], start=_HEADINGS_ROW):
+        lines = max(math.ceil(1.15 * len(text) / (width - 2)) for text, width in zip(texts, widths, strict=True))
+        if row == _HEADINGS_ROW or max(map(len, texts)) + 3 > _WIDEST:
+            sheet.row_dimensions[row].height = 15.5 * max(lines, 1)
     fonts: dict[str, dict[str, Any]] = {"struck": {"strike": True, "color": _GREY}, "chosen": {"color": _BLUE}}
     formats = [None, *table.column_formats]
     for row, (label, values) in enumerate(zip(written.index, table.frame.to_numpy(object), strict=True)):

@@ -125,9 +125,10 @@ def _method(value: object, place: Place) -> dict[str, Any]:
     if not isinstance(value, dict) or "method" not in value:
         return table({"method": kind, **_ANY_METHOD, **own, "triangle": text}, required=["method"])(value, place)
     own = METHODS[kind(value["method"], place / "method")]
-    if value["method"] not in ("calibrated", "expected_loss_ratio"):
-        own, value = {"triangle": choice(*MEASURES), **own}, {"triangle": "paid", **value}
-    return table({"method": kind, **_ANY_METHOD, **own}, required=own.keys() & {"loss_ratio"})(value, place)
+    fields, required = {"method": kind, **_ANY_METHOD, **own}, own.keys() & {"loss_ratio"}
+    if value["method"] in ("calibrated", "expected_loss_ratio"):
+        return table(fields, required=required)(value, place)
+    return table(fields | {"triangle": choice(*MEASURES)}, required=required, triangle="paid")(value, place)
 
 
 def _inflation(value: object, place: Place) -> dict[str, Any]:
