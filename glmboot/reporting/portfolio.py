@@ -156,7 +156,7 @@ def reviewed_each(
     dates = {findings.valuation_in_words(read[name].paid): name for name in results}
     if len(dates) > 1:
         differing = listing(f"{name} at {day}" for day, name in dates.items())
-        summed.append(DataWarning(f"The valuations differ, so the total has no cash flows: {differing}."))
+        summed.append(DataWarning(f"The valuations differ: {differing}."))
     table, fields = total_of(results, settings["portfolio"]["correlation"], settings, summed)
     counts = [len(rows[name].notes) for name in results]
     table["warnings"] = [*counts, sum(counts)]

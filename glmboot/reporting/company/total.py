@@ -124,6 +124,8 @@ def total_of(
         "diversification": allocation_of(draws - draws.mean(), chosen["risk_percentile"]),
         "inflation_cost": sum(line.inflation_cost or 0.0 for line in lines.values()),
     }
+    if total.record.source is None:
+        notes.append(UnestimatedWarning("The total has no cash flows, since its parts are not on one calendar."))
     if losses is not None:
         fields |= _capital(lines, losses, notes)
     return with_loss_ratio(table), fields | _cash_flows(lines, total, present is not None) | _rolled(lines)
@@ -153,7 +155,9 @@ def _joined(lines: Mapping[str, LineResult], correlation: Any, seed: int, notes:
     if len(draws) > 1:
         with collected() as heard:
             draws = list(join_lines(draws, correlation, rng=seed).values())
-        notes += heard
+        # Over a portfolio's thousands of pairs, some miss its one correlation by chance, and the misses cancel.
+        if np.ndim(correlation):
+            notes += [note.with_remedy("Use more draws, or check the correlations.") for note in heard]
     return Portfolio(dict(zip(lines, draws, strict=True)), "rank", ())
 
 
