@@ -148,5 +148,5 @@ class Spread:
 
 PAID_ALONE = Calibration(rho=0.1, systemic_sd=0.2, drift=0.03, settlement_sd=0.03)
 _FIRST = replace(PAID_ALONE, rho=0.2, systemic_sd=0.12, conditional=True, incurred_scale=0.7)
-WITH_INCURRED = {"2002": replace(_FIRST, stretch=1.2, disagreement=0.5), "1997": _FIRST}
-BENCHMARK_PAID_ALONE, BENCHMARK_WITH_INCURRED = Spread(4.0, 0.1, 0.0, 6.0), Spread(2.0, 0.08, 0.3, 9.0)
+WITH_INCURRED = {"2002": replace(_FIRST, systemic_sd=0.14, stretch=1.3, disagreement=0.3), "1997": _FIRST}
+BENCHMARK_PAID_ALONE, BENCHMARK_WITH_INCURRED = Spread(4.0, 0.1, 0.0, 9.0), Spread(2.0, 0.08, 0.3, 9.0)

@@ -10,7 +10,7 @@ from glmboot.simulation.calibrated import calibrated_forecast, coverage
 SHARES = np.array([0.15, 0.25, 0.2, 0.13, 0.1, 0.07, 0.04, 0.03, 0.02, 0.01])
 REPORTED = np.diff(1 - 0.4 * (1 - SHARES.cumsum()), prepend=0)
 UPPER = np.add.outer(np.arange(10), np.arange(10)) < 10
-STRETCH, SYSTEMIC, DISAGREEMENT = 1.2, 0.12, 0.5
+STRETCH, SYSTEMIC, DISAGREEMENT = 1.3, 0.14, 0.3
 
 
 def triangle(shares, phi, seed, levels=1000.0):
