@@ -21,7 +21,7 @@ from glmboot.simulation.claims.methods import PreparedMethod
 NO_TAIL = ParetoTail(0.0, 1, 1.0, math.inf)
 
 
-def book(*origins, valuation=None):
+def book(*origins):
     """For each origin from 2020, its claims, and for each claim its payments by development period."""
     rows = [
         (f"{year} {number}", 2020 + year, 2020 + year + lag, amount)
@@ -29,16 +29,20 @@ def book(*origins, valuation=None):
         for number, payments in enumerate(claims)
         for lag, amount in enumerate(payments)
     ]
+    return dated(rows, 2019 + len(origins))
+
+
+def dated(rows, valuation, **options):
     frame = pd.DataFrame(rows, columns=["claim", "accident", "payment", "amount"])
-    return gb.Claims(frame, **{name: name for name in frame}, valuation=valuation or 2019 + len(origins))
+    return gb.Claims(frame, **{name: name for name in frame}, valuation=valuation, **options)
 
 
-def histories(claims):
-    return Histories.of(claims, "year", None, None)
+def histories(claims, grain="year"):
+    return Histories.of(claims, grain, None, None)
 
 
-def future_of(claims, tail=NO_TAIL):
-    own = histories(claims)
+def future_of(claims, tail=NO_TAIL, grain="year"):
+    own = histories(claims, grain)
     method = PreparedMethod("chain_ladder", own.triangle, own.covered, own.earned)
     return method, Future(own, method, tail)
 
@@ -101,6 +105,31 @@ def test_an_origins_noise_scales_with_its_size_of_payment():
     old = [[10]] * 100 + [[0, 5]] * 100
     same, tripled = (around(book(old, [[size]] * 100))[0].var() for size in (10, 30))
     assert (same, tripled) == pytest.approx((100 * 25, 100 * 225), rel=0.02)
+
+
+def test_a_claim_on_a_partial_diagonal_counts_for_its_share_in_the_regression():
+    paid = [("04", "04", 8), ("04", "05", 4), ("05", "05", 8), ("05", "06", 1), ("06", "06", 4)]
+    claims = dated([(a, f"2020-{a}-02", f"2020-{p}-03", x) for a, p, x in paid], "2020-06-15")
+    assert future_of(claims, grain="month")[1]._lags[1, 0] == pytest.approx((8 * 4 + 8 * 1) / (64 + 64 / 2))
+
+
+def test_an_origin_that_is_not_over_has_the_noise_of_its_accidents_to_date():
+    paid = [
+        ("2020-02", "2020-03", 10),
+        ("2020-03", "2021-03", 2),
+        ("2020-09", "2021-03", 6),
+        ("2021-02", "2021-03", 10),
+    ]
+    claims = dated([(n, f"{a}-01", f"{p}-01", x) for n, (a, p, x) in enumerate(paid)], "2021-06-30", year_end=12)
+    # A quarter of the older origin's later payments was for accidents up to June.
+    assert future_of(claims)[0].point.sum() == pytest.approx(8 / 4)
+    assert around(claims)[0].var() == pytest.approx((2**2 + 6**2) / 4, rel=0.04)
+
+
+def test_a_tail_is_said_to_add_no_noise_however_small_it_is():
+    claims = book([[1e6, 1e6]] * 3, [[1e6]] * 3)
+    notes = gb.bootstrap_claims(claims, 2, rng=1, estimator=gb.ChainLadder(tail=1.00001), process=True).warnings
+    assert any("expects 120 in development periods where no claim has been paid (the tail)" in str(x) for x in notes)
 
 
 def test_the_record_is_the_largest_payment_of_its_period():

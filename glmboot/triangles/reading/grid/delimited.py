@@ -25,7 +25,7 @@ _BREAK = re.compile(r"\r\n?|\n")
 def text_grid(text: str, delimiter: str | None) -> Grid:
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 5:
-        raise InputError("The file is not text or an xlsx workbook.", remedy="Save it as CSV or xlsx.")
+        raise InputError("The file is not text or a workbook.", remedy="Save it as CSV or xlsx.")
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter in ("tab", r"\t", "space"):
