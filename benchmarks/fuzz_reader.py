@@ -1,6 +1,7 @@
 """Damage the test layouts at random, and read them: ``python benchmarks/fuzz_reader.py [seconds] [seed]``.
 
 Each must give a triangle or an InputError. Anything else is printed once, with the text and arguments that caused it.
+So is a range that an error lists, if as ``cells=`` it does not give the table that it stands for.
 """
 
 from __future__ import annotations

@@ -110,7 +110,7 @@ def test_an_origins_noise_scales_with_its_size_of_payment():
 def test_a_claim_on_a_partial_diagonal_counts_for_its_share_in_the_regression():
     paid = [("04", "04", 8), ("04", "05", 4), ("05", "05", 8), ("05", "06", 1), ("06", "06", 4)]
     claims = dated([(a, f"2020-{a}-02", f"2020-{p}-03", x) for a, p, x in paid], "2020-06-15")
-    assert future_of(claims, grain="month")[1]._lags[1, 0] == pytest.approx((8 * 4 + 8 * 1) / (64 + 64 / 2))
+    assert vars(future_of(claims, grain="month")[1])["_lags"][1, 0] == pytest.approx((8 * 4 + 8 * 1) / (64 + 64 / 2))
 
 
 def test_an_origin_that_is_not_over_has_the_noise_of_its_accidents_to_date():
