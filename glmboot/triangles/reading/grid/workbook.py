@@ -47,7 +47,7 @@ class _Xlsx:
         return self._formulas[name].iter_rows(values_only=True)
 
     def grid(self, name: str) -> Grid:
-        rows, results = {}, {}
+        rows, results = {}, dict[tuple[int, int], Any]()
         for number, (row, written) in enumerate(zip(self._values[name], self._formulas[name], strict=True), 1):
             rows[number] = ["" if cell.value is None else cell.value for cell in row]
             # A formula whose result is empty text is saved with a text type.
