@@ -95,3 +95,13 @@ def test_a_functions_reserves_are_paid_on_the_fits_pattern(taylor_ashe):
     fit = gb.fit_glm(taylor_ashe, solver="glmboot")
     draw = gb.bootstrap(fit, 2, estimator=lambda triangle: 2 * fit.reserve, process=False, rng=1).inspect(0)
     np.testing.assert_allclose(draw.future, 2 * fit.fitted.where(~taylor_ashe.past))
+
+
+def test_a_simple_average_warns_only_of_growth_from_zero_that_it_would_count():
+    def warned(rows, **options):
+        setting = Setting(gb.Triangle(rows, cumulative=False, zeros="observed"))
+        gb.ChainLadder(average="simple", **options).prepare(setting)
+        return len(setting.notes)
+
+    from_zero = [[0, 5, 2], [4, 3], [6]]
+    assert (warned(from_zero), warned(from_zero, latest=1), warned([[3, 5, 2], [4, 3], [6]])) == (1, 0, 0)
