@@ -73,7 +73,8 @@ def run(args: argparse.Namespace) -> str:
         return _as_json({**facts, "valuations": dates, "window": args.window}, result, left_out, lines)
     lead = "" if args.by == "line" else f"{args.by} "
     tables = {f"{lead}{part}: outcomes in each decile": result.deciles(**{args.by: part}).T for part in parts}
-    for by in dict.fromkeys(["line", args.by, *(["valuation"] if len(dates) > 1 else [])]):
+    splits: list[Grouping] = ["line", args.by, "valuation" if len(dates) > 1 else "line"]
+    for by in dict.fromkeys(splits):
         tables[f"Scores by {by}"] = with_digits(result.summary(by))
     tables["Scores of all lines"] = with_digits(result.summary())
     with quietly():

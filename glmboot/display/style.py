@@ -38,7 +38,8 @@ def tint(colour: str, strength: float) -> tuple[float, float, float]:
 
 def plain(label: object) -> str:
     """A label that matplotlib will not read as mathematics, nor hide for its leading underscore."""
-    return (" " * str(label).startswith("_") + str(label)).replace("$", r"\$")
+    text = str(label).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def short_amount(value: float, _position: object = None) -> str:
