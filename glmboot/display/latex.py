@@ -57,7 +57,9 @@ def tabular(frame: pd.DataFrame, *, booktabs: bool = False) -> str:
     columns = [_column(frame.iloc[:, position]) for position in range(frame.shape[1])]
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
     heading = [escaped("" if name is None else name) for name in (*frame.index.names, *names)]
-    alignment = "l" * len(labels) + "".join("r" if dtype.kind in "iuf" else "l" for dtype in frame.dtypes)
+    alignment = "l" * len(labels) + "".join(
+        "r" if dtype.kind in "iuf" else "l" for dtype in frame.infer_objects().dtypes
+    )
     top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
     first, *rows = (" & ".join(row) + r" \\" for row in (heading, *zip(*labels, *columns, strict=True)))
     head = [first, middle] if any(heading) else []

@@ -39,6 +39,10 @@ def with_headings(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
+class FourDigits(float):
+    """A number that prints with four significant digits, in a column of objects."""
+
+
 def decimals_for(size: float) -> int:
     return 0 if size >= 1000 else 1 if size >= 100 else 2 if size >= 10 else 3
 
@@ -52,6 +56,8 @@ def format_value(value: object) -> str:
     number = float(value)
     if math.isnan(number):
         return ""
+    if isinstance(value, FourDigits):
+        return f"{number:#.4g}"
     if isinstance(value, Integral) or number.is_integer():
         return f"{number + 0.0:,.0f}"
     return f"{number:.2g}" if abs(number) < 1e-3 else f"{number:,.{decimals_for(abs(number))}f}"
