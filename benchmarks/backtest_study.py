@@ -1,4 +1,4 @@
-"""The tables and plots of docs/evidence/backtest.md and docs/evidence/calibrated.md.
+"""The tables and plots at 1997 of docs/evidence/backtest.md and docs/evidence/calibrated.md.
 
     python benchmarks/backtest_study.py [PART ...] [--meyers percentiles.csv] [--images docs/images]
 
@@ -22,7 +22,6 @@ from calibrate_settings import FINAL_DRAWS, draw, meyers_keys
 from matplotlib.figure import Figure
 
 import glmboot as gb
-from glmboot.display import style
 from glmboot.simulation.calibrated.calibrations import PAID_ALONE
 from glmboot.validation import Backtest, scores
 from glmboot.validation.rho_calibration import CalendarModel
@@ -65,7 +64,7 @@ class Study:
                 "calibrated_bootstrap": partial(calibrated, FINAL_DRAWS),
             }
             if measure == "paid":
-                models["with incurred"] = gb.calibrated_bootstrap
+                models["with incurred"] = partial(gb.calibrated_bootstrap, calibration="1997")
             run = partial(self.run, incurred=self.squares["incurred"] if measure == "paid" else None)
             result = run(self.panel(measure), models)
             show(measure, result.summary())
@@ -88,8 +87,6 @@ class Study:
             result.plot(ax=left)
             result.plot_deciles(ax=right)
             figure.savefig(self.args.images / f"backtest_{measure}.png", dpi=100)
-            if measure == "paid":
-                front_picture(result).savefig(self.args.images / "coverage.png", dpi=110)
 
     def ingredients(self) -> None:
         def variant(options: dict[str, Any] | None = None, **changes: Any) -> Callable[..., gb.ReserveDistribution]:
@@ -170,23 +167,6 @@ class Study:
             clock, processor = time.perf_counter(), time.process_time()
             self.run(self.squares["paid"], model, screen="clean")
             print(f"{name}: {time.perf_counter() - clock:.1f} s, {time.process_time() - processor:.1f} s of processor")
-
-
-def front_picture(result: Backtest) -> Figure:
-    """Where the outcomes fell, in the textbook range and in the calibrated one."""
-    figure = Figure(figsize=(9, 3), layout="constrained")
-    titles = {"independent": "Textbook bootstrap", "with incurred": "glmboot, from paid and incurred"}
-    for (name, title), ax in zip(titles.items(), figure.subplots(1, 2, sharey=True), strict=True):
-        counts = np.histogram(result.percentiles[name], np.linspace(0, 1, 21))[0]
-        title += f": {counts[1:-1].sum() / counts.sum():.0%} inside the 90% range"
-        style.axes(ax, xlabel="percentile at which the real outcome fell").set_title(title, fontsize=10, loc="left")
-        ax.bar(
-            np.arange(2.5, 100, 5), counts, 4.5, color=[style.COLOURS[1], *[style.COLOURS[0]] * 18, style.COLOURS[1]]
-        )
-        ax.axhline(counts.mean(), color="black", linewidth=0.8, linestyle="--", label="if the ranges were right")
-    figure.axes[0].set_ylabel("triangles")
-    ax.legend(frameon=False)
-    return figure
 
 
 def handful_of_claims(expected: int, n: int = 200) -> list[gb.Triangle]:

@@ -17,14 +17,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from cycle_panel import DRAWS, Book, books, by_group, cached, figures, inside, labels, scored, show
+from cycle_panel import DRAWS, LARGE_LINES, Book, books, by_group, cached, figures, inside, labels, scored, show
+from matplotlib.figure import Figure
 
 import glmboot as gb
+from glmboot.display import style
 from glmboot.simulation.calibrated import calibrated_forecast
 
 MODELS = ("paid", "incurred, 1997", "incurred", "benchmark, paid", "benchmark, incurred")
 COVERAGE = Path(gb.__file__).parent / "datasets" / "files" / "schedule_p_coverage.json"
-CORRELATIONS = (0.0, 0.1, 0.2, 0.25, 0.3, 0.4, 0.5)
+CORRELATIONS = (0.0, 0.1, 0.15, 0.2, 0.25, 0.5)
 
 
 def options(model: str, book: Book, years_later: int = 0) -> dict[str, Any]:
@@ -73,7 +75,8 @@ def run(model: str, kind: str) -> pd.DataFrame:
                 later, view = options(model, book, 1), draws.one_year()
                 paid = later["triangle"].latest.sum() - book.paid.latest.sum()
                 result = view.opening_reserve.sum() - paid - calibrated_forecast(**later).payments.sum()
-                row["one year"], row["sd ratio"] = scored(-view.total, -round(result), number)[0], view.sd / draws.sd
+                row["one year"] = scored(-view.total, -round(result), number)[0]
+                row["sd ratio"] = view.sd / (draws.sd or np.nan)
         except gb.GlmbootError:
             continue
     table = pd.DataFrame.from_dict(rows, orient="index")
@@ -95,27 +98,32 @@ def totals(table: pd.DataFrame) -> pd.DataFrame:
         if len(lines) >= 3:
             each = {line.line: gb.ReserveDistribution(line.draws.astype(float)) for line in lines.itertuples()}
             for correlation in CORRELATIONS:
-                joined = gb.join_lines(each, correlation, rng=int(company + date)).total
-                rows.append(
-                    (
-                        correlation,
-                        date,
-                        scored(np.asarray(getattr(joined, "total", joined)), lines["outcome"].sum(), 0)[0],
-                    )
-                )
+                joined = gb.join_lines(each, correlation, rng=int(company + date))
+                rows.append((correlation, date, scored(joined.total, lines["outcome"].sum(), 0)[0]))
     found = pd.DataFrame(rows, columns=["correlation", "date", "percentile"])
     return pd.DataFrame({correlation: figures(part) for correlation, part in found.groupby("correlation")}).T
 
 
 def plot(clean: dict[str, pd.DataFrame], folder: Path) -> None:
-    from glmboot.display import style
-
     ax = style.axes(None, title="Outcomes inside the 90% range", xlabel="valuation", ylabel="share of the triangles")
     for colour, (model, table) in zip(style.COLOURS, clean.items(), strict=False):
         ax.plot(inside(table["percentile"]).groupby(table["date"]).mean(), "o-", color=colour, label=model)
     ax.axhline(0.9, color=style.GREY, linestyle="--")
     ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     ax.figure.savefig(folder / "coverage_by_date.png", dpi=110)
+
+    figure = Figure(figsize=(9, 3), layout="constrained")
+    titles = {"textbook": "Textbook bootstrap", "benchmark, incurred": "glmboot, with incurred and a benchmark"}
+    colours = [style.COLOURS[1], *[style.COLOURS[0]] * 18, style.COLOURS[1]]
+    for (model, title), ax in zip(titles.items(), figure.subplots(1, 2, sharey=True), strict=True):
+        counts = np.histogram(clean[model]["percentile"], np.linspace(0, 1, 21))[0]
+        title += f"\n{counts[1:-1].sum() / counts.sum():.0%} inside the 90% range"
+        style.axes(ax, title=title, xlabel="percentile at which the real outcome fell")
+        ax.bar(np.arange(2.5, 100, 5), counts, 4.5, color=colours)
+        ax.axhline(counts.mean(), color="black", linewidth=0.8, linestyle="--", label="if the ranges were right")
+    figure.axes[0].set_ylabel("triangles, valued 1997 to 2002")
+    ax.legend(frameon=False)
+    figure.savefig(folder / "coverage.png", dpi=110)
 
 
 def main() -> None:
@@ -139,6 +147,8 @@ def main() -> None:
     show("Over the six dates", pd.DataFrame(found).T.sort_index(level=[2, 1], sort_remaining=False))
     show("Inside the 90% range, by group", {model: by_group(table) for model, table in clean.items()})
     for model in clean.keys() & {"paid", "incurred", "benchmark, incurred"}:
+        ranks = clean[model].pivot(index=["company", "date"], columns="line", values="percentile")
+        show(f"Rank correlation of a company's outcomes: {model}", ranks[list(LARGE_LINES)].corr("spearman"))
         show(f"Totals of three or more lines: {model}", cached(f"{model} - totals", partial(totals, clean[model])))
     if arguments.images:
         plot(clean, arguments.images)

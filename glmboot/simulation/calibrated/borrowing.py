@@ -116,7 +116,7 @@ class PaidModel:
         self.phi = usual = self.size / self.clock.origin * prior.dispersion ** (1 - empty) * _DISPERSION_IF_EMPTY**empty
         effects, telling = np.zeros(len(self._precision)), np.count_nonzero(amounts)
         effects[self._levels_at] = np.nan_to_num(self.level)
-        for _ in range(100):
+        for _ in range(200):
             logs = effects[self._levels_at, None] + effects[self._pattern_at] + effects[-1] * self._trend
             self._pattern = self.shares * np.exp(logs - effects[self._levels_at, None])
             self.means = expected[:, None] * self.shares * np.exp(logs)
@@ -130,6 +130,8 @@ class PaidModel:
             score = self._sums(np.maximum(amounts, -fitted) - fitted) / self.phi - self._precision @ effects
             step = self._covariance @ score
             effects += step / max(np.abs(step).max(), 1.0)
+            if np.abs(step).max() > 0.3:
+                continue  # Far from the mode, the misfit would pass for noise, and phi would then mute the data.
             spent = len(effects) - (self._covariance * self._precision).sum()
             pearson = ((amounts - fitted)[cells] ** 2 / fitted[cells]).sum() / max(cells.sum() - spent, 1.0)
             degrees = max(telling - spent, 0.3 * telling)

@@ -260,6 +260,11 @@ class CheckedBook:
             excluded = self.specification.exclude
             data = fit_glm(self.paid, exclude=excluded, solver="glmboot") if excluded else self.paid
             source.move_to((judged := Centre.of(centre, data)).reserves)
+            if judged.cells is not None and judged.cells.column.max(initial=0) < triangle.shape[1] - 1:
+                cause = f"The centre stops before development {triangle.developments[-1]}, where the benchmark ends,"
+                remedy = "Give the estimator a tail that reaches so far, or give the reserves themselves."
+                cause += " so the mean holds nothing for the later periods."
+                self.notes.append(AssumptionWarning(cause, remedy=remedy, argument="centre"))
         self.notes += [*self.paid.warnings, *believability.notes_on_borrowing(model), *source.notes]
         if is_later(benchmark.valuation, self.paid):
             cause = f"The benchmark knows the amounts up to {benchmark.valuation}, after the triangle's valuation."

@@ -164,9 +164,16 @@ def test_a_yearly_benchmark_serves_a_finer_book(grain):
     assert not draws.settings["like the calibration data"]
 
 
-def test_a_book_that_develops_for_longer_than_its_benchmark_keeps_its_own_late_payments():
+@pytest.mark.parametrize(
+    "short",
+    [
+        gb.Benchmark(factors=[2.4, 1.4, 1.15, 1.05], loss_ratio=0.7),
+        gb.Benchmark([3.9, 1.8, 1.45, 1.2], 0.2, periods_per_year=4, origins_per_year=4),
+        gb.Benchmark([1.01], 0.7, dispersion=1.0),
+    ],
+)
+def test_a_book_that_develops_for_longer_than_its_benchmark_keeps_its_own_late_payments(short):
     paid = book(noisy(np.random.default_rng(4), 700 * SHARES, 0.05))
-    short = gb.Benchmark(factors=[2.4, 1.4, 1.15, 1.05], loss_ratio=0.7)
     assert reserves(paid, short).sum() == pytest.approx((700 * SHARES * ~UPPER).sum(), rel=0.05)
 
 
@@ -210,6 +217,8 @@ def test_a_tail_follows_the_benchmark_s_last_period_and_a_centre_may_be_an_estim
     draws = draws_of(paid, incurred=incurred, centre=centre)
     assert_allclose(draws.by_origin.mean(), centre.estimate(paid))
     assert_allclose(draws.breakdown["case_reserve"][:-1], incurred.latest - paid.latest)
+    assert not draws.warnings
+    assert [note.argument for note in draws_of(paid, centre=gb.ChainLadder()).warnings] == ["centre"]
     with pytest.raises(InputError, match=r"tail of 0\.05"):
         draws_of(paid, tail=0.05)
     assert kinds(draws_of(paid, tail=0.95)) == kinds(draws_of(paid, centre=[-200, 10, 10])) == [AssumptionWarning]
