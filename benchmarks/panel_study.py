@@ -10,6 +10,7 @@ import argparse
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,21 +19,25 @@ from study_triangles import CompoundPoisson, schedule_p_fits, upper_triangle
 
 import glmboot as gb
 from glmboot._core.threads import on_one_core, one_blas_thread
+from glmboot.correlation.lookup import by_name
 from glmboot.models.means.specification import Specification
+from glmboot.models.rho.correction import Corrector, companies_of
 from glmboot.models.rho.estimation import estimate_from
 from glmboot.models.rho.groups import RhoEstimates, difference_test, residual_spaces
 
 DESIGNS = {"30 gamma": (30, "gamma", 200), "30 compound": (30, CompoundPoisson(), 200), "347 gamma": (347, "gamma", 40)}
 # A truth's structure, its mean rho, the half-width of rho's uniform spread among companies, and what is estimated.
 TRUTHS = {
-    "independent": (gb.AR1, 0.0, 0.0, ("ar1", "calendar", "calendar_decay", "exchangeable", "unstructured")),
-    "AR(1) 0.3": (gb.AR1, 0.3, 0.0, ("ar1",)),
-    "calendar 0.3": (gb.Calendar, 0.3, 0.0, ("calendar",)),
-    "AR(1) 0.2, unlike": (gb.AR1, 0.2, 0.45, ("ar1",)),
-    "calendar 0.2, unlike": (gb.Calendar, 0.2, 0.2, ("calendar",)),
+    "independent": (gb.AR1, 0.0, 0.0, "ar1"),
+    "AR(1) 0.3": (gb.AR1, 0.3, 0.0, "ar1"),
+    "calendar 0.3": (gb.Calendar, 0.3, 0.0, "calendar"),
+    "AR(1) 0.2, unlike": (gb.AR1, 0.2, 0.45, "ar1"),
+    "calendar 0.2, unlike": (gb.Calendar, 0.2, 0.2, "calendar"),
+    "slow calendar 0.4": (partial(gb.Calendar, decay=0.9), 0.4, 0.0, "calendar_decay"),
 }
-# These are slow, and are estimated on every so many panels.
-EVERY = {"exchangeable": 2, "unstructured": 5}
+ON_SMALL_GAMMA_PANELS_ONLY = {"calendar 0.2, unlike": 200, "slow calendar 0.4": 60}
+ALSO_TESTED_FOR_INDEPENDENCE = ("calendar", "calendar_decay", "exchangeable", "unstructured")
+SPREAD_EVERY = 4
 
 
 def simulated(size: int, noise: str | gb.Noise, truth: str, rng: np.random.Generator) -> dict[tuple, gb.Triangle]:
@@ -55,38 +60,55 @@ def p_between_sizes(pooled: gb.RhoEstimate, keys: list[tuple], rng: np.random.Ge
 
 def records(design: str, truth: str, number: int) -> Iterator[dict]:
     """What ``estimate_rho`` gives for one panel, whose triangles are fitted once for all the structures."""
-    (size, noise, _), (_, rho, _, structures) = DESIGNS[design], TRUTHS[truth]
-    rng = np.random.default_rng([number, *f"{design} {truth}".encode()])
+    (size, noise, _), (_, rho, _, name) = DESIGNS[design], TRUTHS[truth]
+    rng, case = (
+        np.random.default_rng([number, *f"{design} {truth}".encode()]),
+        {"truth": truth, "design": design, "number": number},
+    )
     spaces, _ = residual_spaces(simulated(size, noise, truth, rng), Specification())
-    for name in structures:
-        if number % EVERY.get(name, 1):
-            continue
-        estimate = estimate_from(spaces, gb.correlation.lookup.by_name(name), rng=number)
-        record = {"bias": estimate.rho - rho, "plain bias": estimate.reml - rho, "identified": estimate.identified}
-        record["rejects"] = estimate.p_value <= 0.1
-        if name in ("ar1", "calendar"):
-            (low, high), plain = estimate.interval, estimate.uncorrected.interval
-            record |= {"covers": low <= rho <= high, "plain covers": plain[0] <= rho <= plain[1], "width": high - low}
-            record |= {"spread": estimate.spread["rho"], "groups": p_between_sizes(estimate, list(spaces), rng) <= 0.1}
-        yield {"truth": truth, "structure": name, "design": design, "number": number} | record
+    estimate = estimate_from(spaces, by_name(name), rng=number)
+    (low, high), plain = estimate.interval, estimate.uncorrected.interval
+    record = {"bias": estimate.rho - rho, "plain bias": estimate.reml - rho, "identified": estimate.identified}
+    record |= {"covers": low <= rho <= high, "plain covers": plain[0] <= rho <= plain[1], "width": high - low}
+    record |= {"rejects": estimate.p_value <= 0.1, "groups": p_between_sizes(estimate, list(spaces), rng) <= 0.1}
+    if name == "calendar_decay":
+        record["decay covered"] = estimate.interval_of("decay")[0] <= 0.9 <= estimate.interval_of("decay")[1]
+    elif number % SPREAD_EVERY == 0:
+        record["spread"] = estimate.spread["rho"]
+    yield case | {"structure": name} | record
+    if truth == "independent":
+        # The test comes before the estimate, and does not depend on it. So the time to estimate is saved.
+        corrector = Corrector(list(spaces.values()), estimate.evidence, companies_of(spaces), number, [])
+        for other in ALSO_TESTED_FOR_INDEPENDENCE:
+            p_value, doubt = corrector.test(by_name(other))
+            yield case | {"structure": other, "rejects": p_value <= 0.1, "identified": doubt == 1}
+
+
+def cases(share: float) -> list[tuple[str, str, int]]:
+    """In an order that keeps every row of the table equally far along."""
+    found = {}
+    for design, (*_, most) in DESIGNS.items():
+        for truth in TRUTHS:
+            n = most
+            if truth in ON_SMALL_GAMMA_PANELS_ONLY:
+                n = ON_SMALL_GAMMA_PANELS_ONLY[truth] if design == "30 gamma" else 0
+            found |= {(design, truth, at): at / n for at in range(int(n * share))}
+    return sorted(found, key=found.__getitem__)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--share", type=float, default=1.0, help="of the panels to run; 0 prints what was kept")
     parser.add_argument("--keep", type=Path, help="a file of results, one a line")
+    parser.add_argument("--parts", type=int, default=1, help="processes that share the --keep file")
+    parser.add_argument("--part", type=int, default=0, help="which of them this is, from 0")
     arguments = parser.parse_args()
     kept = arguments.keep.read_text().splitlines() if arguments.keep and arguments.keep.exists() else []
     rows = list(map(json.loads, kept))
     done = {(row["design"], row["truth"], row["number"]) for row in rows}
-    cases = [
-        (name, truth, at)
-        for name, (*_, n) in DESIGNS.items()
-        for truth in TRUTHS
-        for at in range(int(n * arguments.share))
-    ]
-    cases = [case for case in cases if case[1] != "calendar 0.2, unlike" or case[0] == "30 gamma"]
-    for case in sorted(set(cases) - done, key=lambda case: (case[2] / DESIGNS[case[0]][2], case)):
+    for case in cases(arguments.share)[arguments.part :: arguments.parts]:
+        if case in done:
+            continue
         found = on_one_core(list, records(*case))
         rows += found
         if arguments.keep:

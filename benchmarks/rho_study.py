@@ -1,7 +1,7 @@
-"""How well rho is estimated, on triangles with a known truth: ``python benchmarks/rho_study.py``.
+"""How well one triangle estimates rho, with a known truth: ``python benchmarks/rho_study.py``.
 
-Cells are gamma with a quarter of Taylor-Ashe's phi, joined by a Gaussian copula.
-It prints the tables of docs/evidence/simulations.md.
+Cells are gamma, joined by a Gaussian copula. They have a quarter of Taylor-Ashe's phi, or the means and phi of each
+clean Schedule P triangle in turn. It prints the table of docs/evidence/simulations.md.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from study_triangles import short_tailed_means, taylor_ashe_means, upper_triangle
+from study_triangles import schedule_p_fits, short_tailed_means, taylor_ashe_means, upper_triangle
 
 import glmboot as gb
 from glmboot._core.quiet import quietly
@@ -21,13 +21,16 @@ PATTERNS = {"Taylor-Ashe": taylor_ashe_means, "short": short_tailed_means}
 TRUTHS = [gb.Independence(), gb.AR1(-0.3), gb.AR1(0.3), gb.AR1(0.6), gb.Calendar(0.25), gb.Calendar(0.5)]
 ESTIMATED = ["ar1", "calendar"]
 CRITERIA = ["aic", "qic", "cic"]
-POOLED, POOLS = 200, 5
+REAL, REAL_COPIES = "Schedule P", 2
 TIE = 1e-8
 
 
-def triangles(pattern: str, size: int, truth: gb.Structure, n: int, repeat: int = 0) -> list[gb.Triangle]:
+def triangles(pattern: str, size: int, truth: gb.Structure, n: int) -> list[gb.Triangle]:
+    seed = np.random.SeedSequence(list(f"{pattern} {size} {truth!r}".encode()))
+    if pattern == REAL:
+        fits, rng = schedule_p_fits().values(), np.random.default_rng(seed)
+        return [upper_triangle(x) for fit in fits for x in gb.simulate_triangles(fit, None, truth, REAL_COPIES, rng)]
     means, phi = PATTERNS[pattern](size)
-    seed = np.random.SeedSequence(list(f"{pattern} {size} {truth!r}".encode()) + [repeat] * bool(repeat))
     return list(map(upper_triangle, gb.simulate_triangles(means, phi / 4, truth, n, seed)))
 
 
@@ -37,8 +40,11 @@ def study(case: tuple[str, int, gb.Structure, int]) -> list[dict]:
     names, sample, records = ESTIMATED if truth.rho == 0 else [truth.name], triangles(*case), []
     with quietly():
         for number, triangle in enumerate(sample):
-            fits = {name: gb.fit_gee(triangle, name) for name in ESTIMATED}
-            table = gb.compare({"independence": gb.fit_glm(triangle), **fits})
+            try:
+                fits = {name: gb.fit_gee(triangle, name, solver="glmboot") for name in ESTIMATED}
+            except gb.errors.FitError:
+                continue
+            table = gb.compare({"independence": gb.fit_glm(triangle, solver="glmboot"), **fits})
             # A calendar rho of 0 ties with independence: take the first, and leave nothing to rounding error.
             tied = {criterion: table[criterion] < table[criterion].min() + TIE for criterion in CRITERIA}
             picked = {criterion: lowest.idxmax() == truth.name for criterion, lowest in tied.items()}
@@ -50,37 +56,26 @@ def study(case: tuple[str, int, gb.Structure, int]) -> list[dict]:
                     record["rejects"] = gb.estimate_rho(triangle, name, rng=number).p_value <= 0.05
                 records.append(record)
         return [
-            {"structure": name, "true rho": truth.rho, "pattern": pattern, "size": size}
+            {"structure": name, "true rho": truth.rho, "pattern": pattern, "size": size, "triangles": len(rows)}
             | {"bias": rows["rho"].mean() - truth.rho, "sd": rows["rho"].std()}
             | {"moment bias": rows["moment"].mean() - truth.rho}
-            | {"pooled error": gb.estimate_rho(sample[:POOLED], name).rho - truth.rho}
             | rows.reindex(columns=["covers", "rejects", *CRITERIA]).astype(float).mean().to_dict()
             for name, rows in pd.DataFrame(records).groupby("structure")
         ]
-
-
-def pooled_exchangeable(case: tuple[str, int, float]) -> dict:
-    """Even a pool says little of exchangeable rho, so its error is measured over several."""
-    pattern, size, rho = case
-    with quietly():
-        pools = (triangles(pattern, size, gb.Exchangeable(rho), POOLED, repeat) for repeat in range(POOLS))
-        errors = np.abs([gb.estimate_rho(pool, "exchangeable").rho - rho for pool in pools])
-    found = {"median error": np.median(errors), "largest": errors.max(), "within 0.12": int((errors <= 0.12).sum())}
-    return {"pattern": pattern, "size": size, "true rho": rho, **found}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--triangles", type=int, default=1000, help="for each case")
     parser.add_argument("--sizes", type=int, nargs="+", default=[10, 20])
+    parser.add_argument("--patterns", nargs="+", default=[*PATTERNS, REAL], choices=[*PATTERNS, REAL])
     parser.add_argument("--processes", type=int)
     arguments = parser.parse_args()
+    cases = product(arguments.patterns, arguments.sizes, TRUTHS, [arguments.triangles])
     with ProcessPoolExecutor(arguments.processes) as pool:
-        results = pool.map(study, product(PATTERNS, arguments.sizes, TRUTHS, [arguments.triangles]))
+        results = pool.map(study, [case for case in cases if case[0] != REAL or case[1] == 10])
         table = pd.DataFrame([row for rows in results for row in rows])
-        print(table.sort_values(["structure", "true rho"], kind="stable").round(3).to_string(index=False), flush=True)
-        pooled = pd.DataFrame(pool.map(pooled_exchangeable, product(PATTERNS, arguments.sizes, [0.0, 0.3, 0.6])))
-    print(f"\nExchangeable, over {POOLS} pools\n{pooled.round(3).to_string(index=False)}")
+    print(table.sort_values(["structure", "true rho"], kind="stable").round(3).to_string(index=False))
 
 
 if __name__ == "__main__":

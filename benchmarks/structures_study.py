@@ -2,89 +2,123 @@
 
     python benchmarks/structures_study.py [PART ...]
 
-The parts are table, recommended and holdout. No outcome informs any parameter: each comes from the upper triangles.
+The parts are estimates, ranges, groups, skew, holdout and weakened. No outcome informs any parameter: each comes from
+the triangles as they stood at that valuation.
 """
 
 from __future__ import annotations
 
 import sys
-import warnings
-from functools import lru_cache, partial
+from functools import cache, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from backtest_study import show
+from study_triangles import schedule_p_fits, upper_triangle
 
 import glmboot as gb
+from glmboot.validation.cases import cut
 from glmboot.validation.rho_calibration import CalendarModel
 
-DRAWS = 2000
-POOLED = (
-    "exchangeable",
-    "ar1",
-    "ar1_across_origins",
-    "unstructured",
-    "calendar",
-    "calendar_decay",
-    "calendar_decay+ar1",
-)
-CLEAN = gb.screen_squares(gb.datasets.schedule_p())
-TRIANGLES = [square.at(1997) for square in CLEAN.values()]
-fitted = lru_cache(4)(gb.fit_gee)
+DRAWS, DATES, WINDOW = 1000, range(1997, 2003), 10
+POOLED = ("ar1", "calendar", "calendar_decay")
+AT_FIRST_DATE = ("ar1_across_origins", "exchangeable", "unstructured", "calendar_decay+ar1")
+SQUARES = gb.datasets.schedule_p(last_origin=DATES[-1])
 
 
-def draws(triangle: gb.Triangle, rng: Any, structure: Any, prior: Any = None, **options: Any) -> gb.ReserveDistribution:
-    return gb.bootstrap(fitted(triangle, structure, prior=prior), DRAWS, rng=rng, **options)
+def show(title: str, table: pd.DataFrame) -> None:
+    print(f"\n{title}\n{pd.DataFrame(table).round(4).to_string()}", flush=True)
 
 
-def run(title: str, models: dict[str, Any]) -> None:
-    result = gb.backtest(CLEAN, {"independent": CalendarModel(0, DRAWS)} | models, rng=1, screen=None, workers=1)
+@cache
+def panel(date: int) -> dict[Any, gb.Triangle]:
+    clean = gb.screen_squares(SQUARES, valuation=date, window=WINDOW)
+    return {case.key: case.known for case in cut(dict(clean), True, date, None, WINDOW)[0]}
+
+
+@cache
+def pooled(date: int, structure: str) -> gb.RhoEstimate:
+    return gb.estimate_rho(panel(date), structure)
+
+
+def estimates() -> None:
+    for name in (*POOLED, *AT_FIRST_DATE):
+        rows = {}
+        for date in DATES if name in POOLED else DATES[:1]:
+            estimate = pooled(date, name)
+            found, plain = estimate.correction, estimate.uncorrected
+            more = {"aic": 2 * found.penalty - 2 * found.loglike, "identified": estimate.identified}
+            more |= {f"plain {key}": value for key, value in plain.estimated.items()}
+            if name in ("ar1", "calendar"):
+                more["wider"] = (estimate.interval[1] - estimate.interval[0]) / (plain.interval[1] - plain.interval[0])
+            rows[date] = estimate.to_frame().iloc[0].to_dict() | more
+        show(name, pd.DataFrame.from_dict(rows, "index"))
+
+
+def with_pooled(structure: str, triangle: gb.Triangle, rng: Any, **options: Any) -> gb.ReserveDistribution:
+    fit = gb.fit_gee(triangle, pooled(int(triangle.origins[-1]), structure).structure, solver="glmboot")
+    return gb.bootstrap(fit, DRAWS, rng=rng, uncertainty="phi", **options)
+
+
+def with_own(structure: str, triangle: gb.Triangle, rng: Any, prior: Any, uncertainty: Any) -> gb.ReserveDistribution:
+    fit = gb.fit_gee(triangle, structure, prior=prior, solver="glmboot")
+    return gb.bootstrap(fit, DRAWS, rng=rng, uncertainty=uncertainty)
+
+
+def ranges() -> None:
+    models = {"independent": CalendarModel(0, DRAWS)} | {name: partial(with_pooled, name) for name in POOLED}
+    models["calendar_decay, marginal"] = partial(with_pooled, "calendar_decay", conditional=False)
+    models["own calendar"] = partial(with_own, "calendar", prior=None, uncertainty="phi")
+    models["prior, all drawn"] = partial(with_own, "calendar_decay", prior="schedule_p", uncertainty="both")
+    result = gb.backtest(SQUARES, models, valuation=DATES, window=WINDOW, rng=1, workers=1)
     table = result.to_frame()
-    premiums = [CLEAN[key].exposure.sum() for key in table["triangle"]]
-    errors = (table["mean"] - table["outcome"]).abs()
-    centre = {
-        "error, % of premium": 100 * (errors / premiums).groupby(table["model"]).mean(),
-        "median error, %": 100 * (errors / table["outcome"].abs()).groupby(table["model"]).median(),
-    }
-    show(title, pd.DataFrame(result.summary()).assign(**centre).drop(columns="quantile_score"))
+    errors = (table["mean"] / table["outcome"] - 1).abs().groupby(table["model"]).median()
+    show(f"All dates; {len(result.failures)} failures", result.summary().assign(median_error=errors))
+    for by in ("valuation", "line", "size"):
+        show(f"Inside 5-95% by {by}", result.summary(by=by)["inside_90"].unstack())
+    show("Less the independent bootstrap", result.differences())
 
 
-def table() -> None:
-    models = {"Mack": lambda triangle, rng: gb.mack(triangle).distribution(DRAWS, rng=rng)}
-    for name in (*POOLED, "own calendar"):
-        structure = "calendar" if name == "own calendar" else gb.estimate_rho(TRIANGLES, name).structure
-        print(name, structure if name != "unstructured" else "", flush=True)
-        for way, conditional in {"marginal": False, "conditional": True}.items():
-            models[f"{name}, {way}"] = partial(draws, structure=structure, conditional=conditional, uncertainty="phi")
-    run("Pooled parameters, and phi drawn", models)
-    outcomes = [
-        square.latest.sum() - known.latest.sum() for square, known in zip(CLEAN.values(), TRIANGLES, strict=True)
-    ]
-    for name, fit in {"chain ladder": gb.fit_glm, "default calendar GEE": gb.fit_gee}.items():
-        errors = [abs(fit(x).total_reserve - y) / x.exposure.sum() for x, y in zip(TRIANGLES, outcomes, strict=True)]
-        print(f"{name}: the point estimate misses by {np.mean(errors):.2%} of premium")
+def groups() -> None:
+    for name in POOLED:
+        for date in DATES if name == "calendar" else DATES[:1]:
+            premiums = pd.Series({key: triangle.exposure.sum() for key, triangle in panel(date).items()})
+            thirds = pd.qcut(premiums, 3, ["small", "medium", "large"]).astype(str)
+            for title, by in {"size": thirds, "line": "line"}.items() if date == DATES[0] else [("size", thirds)]:
+                found = gb.estimate_rho(panel(date), name, by=by)
+                table = pd.DataFrame(
+                    {
+                        group: [x.n_triangles, x.rho, *x.interval, x.reml, *x.estimated.values()]
+                        for group, x in found.items()
+                    }
+                )
+                show(f"{name}, {date}, by {title}: p = {gb.anova(pooled(date, name), found).p_value:.4f}", table.T)
 
 
-def recommended() -> None:
-    pooled = gb.estimate_rho(TRIANGLES, "calendar_decay")
-    models = {
-        "pooled, nothing drawn": partial(draws, structure=pooled),
-        "pooled, phi drawn": partial(draws, structure=pooled, uncertainty="phi"),
-        "pooled, all drawn": partial(draws, structure=pooled, uncertainty="both"),
-        "prior, nothing drawn": partial(draws, structure="calendar_decay", prior="schedule_p"),
-        "prior, all drawn": partial(draws, structure="calendar_decay", prior="schedule_p", uncertainty="both"),
-    }
-    run("The slow calendar process, given the past", models)
+def skew() -> None:
+    """Could skew alone make the slow calendar effect? Independent cells at the real means and phi, three times."""
+    rows = {}
+    for seed in range(3):
+        fits = enumerate(schedule_p_fits().items())
+        copies = {key: upper_triangle(gb.simulate_triangles(fit, rng=1000 * seed + at)[0]) for at, (key, fit) in fits}
+        rows[f"independent {seed}"] = gb.estimate_rho(copies, "calendar_decay")
+    rows["real"] = pooled(DATES[0], "calendar_decay")
+    found = {name: {**x.estimated, "loglike": x.correction.loglike, "p": x.p_value} for name, x in rows.items()}
+    show("The slow calendar effect", pd.DataFrame(found).T)
 
 
 def holdout() -> None:
-    structures = ["independence", "ar1", "calendar", "calendar_decay", "calendar_decay+ar1"]
-    print(gb.compare_structures(TRIANGLES, structures, holdout=2).to_frame().round(3).to_string())
+    table = gb.compare_structures(panel(DATES[0]), ["independence", *POOLED], holdout=2)
+    show("The two latest diagonals", table.to_frame())
+
+
+def weakened() -> None:
+    tables = pd.concat([gb.compare_structures(triangle).to_frame() for triangle in panel(DATES[0]).values()])
+    counts = tables.assign(fitted=tables["reserve"].notna()).groupby("model", sort=False)
+    show("Single triangles", counts[["fitted", "converged", "identified"]].sum())
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", gb.GlmbootWarning)
-    parts = {part.__name__: part for part in (table, recommended, holdout)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    parts = {part.__name__: part for part in (estimates, ranges, groups, skew, holdout, weakened)}
+    with gb.errors.quietly():
+        for chosen in sys.argv[1:] or parts:
+            parts[chosen]()

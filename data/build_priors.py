@@ -1,6 +1,7 @@
 """Rebuild the shipped priors: ``python data/build_priors.py``.
 
-They are pooled over the clean Schedule P paid triangles as known at the end of 1997, so no outcome enters them.
+They are pooled over the clean Schedule P paid triangles as known at the end of 1997, so no outcome of any
+back-test from that date on enters them.
 """
 
 from __future__ import annotations
@@ -24,12 +25,16 @@ STRUCTURES = (
 )
 
 
-def panel(line: str) -> list[gb.Triangle]:
+Panel = dict[tuple[str, int], gb.Triangle]
+
+
+def panel(line: str) -> Panel:
+    """Keyed by line and company, so that the error allows for a company's several lines."""
     squares = gb.datasets.schedule_p(None if line == "schedule_p" else line)
-    return [square.at(1997) for square in gb.screen_squares(squares).values()]
+    return {key: square.at(1997) for key, square in gb.screen_squares(squares).items()}
 
 
-def entry(triangles: list[gb.Triangle], structure: str) -> list[list[float]] | dict[str, dict[str, float]]:
+def entry(triangles: Panel, structure: str) -> list[list[float]] | dict[str, dict[str, float]]:
     estimate = gb.estimate_rho(triangles, structure)
     if structure == "unstructured":
         return estimate.matrix.to_numpy().round(4).tolist()

@@ -103,7 +103,6 @@ def test_normal_cells_need_no_correction_and_the_information_is_the_scores_varia
     fit = gb.fit_glm(taylor_ashe, solver="glmboot")
     estimate = gb.estimate_rho(panel(fit, gb.AR1(0.4), 40, phi=1.0), "ar1")
     assert estimate.rho == pytest.approx(estimate.reml, abs=1e-3)
-    assert estimate.correction.attenuation["rho"] == pytest.approx(1, abs=0.01)
     member, step = estimate.evidence[0], 1e-4
     residuals = member.simulated(gb.AR1(estimate.rho), 20_000, np.random.default_rng(0))
     above, below = (member.loglikes(gb.AR1(estimate.rho + x), residuals) for x in (step, -step))
@@ -115,15 +114,19 @@ def test_a_pool_of_skewed_triangles_recovers_the_copulas_rho_where_plain_reml_do
     estimate = gb.estimate_rho(triangles, "ar1", level=0.99)
     assert estimate.uncorrected.interval[1] < 0.5 and estimate.uncorrected.rho == estimate.reml
     assert estimate.interval[0] < 0.5 < estimate.interval[1] < estimate.interval[0] + 0.2
-    # The corrected score crosses zero at the estimate, and its slope there scales the interval.
+
+
+def test_along_a_ridge_the_interval_ends_where_the_corrected_score_rejects(skewed):
+    triangles = panel(skewed, gb.Calendar(0.5, decay=0.8), 30)
+    estimate = gb.estimate_rho(triangles, "calendar_decay")
+    (low, high), likelihood = estimate.interval_of("decay"), estimate.likelihood
+    assert low < 0.8 < high and estimate.interval[0] < 0.5 < estimate.interval[1]
     spaces = [gb.fit_glm(each, solver="glmboot").solution.space for each in triangles]
-    simulated = skew.SimulatedPanel(spaces, estimate.evidence, 0, iter(()))
-    below, above = (
-        simulated.scores(gb.AR1(rho), [gb.AR1(rho + 1e-6)]).corrected / 1e-6
-        for rho in estimate.rho + np.array([-0.04, 0.04])
-    )
-    error = np.sqrt(120 * estimate.correction.scores.var()) / ((below.sum() - above.sum()) / 0.08)
-    assert below.sum() > 0 > above.sum() and np.ptp(estimate.interval) / 2 == pytest.approx(2.6 * error, rel=0.2)
+    point = np.array(likelihood.held_at("decay", low))
+    toward = [likelihood.structure(point + step) for step in 1e-6 * np.eye(2)]
+    scores = skew.SimulatedPanel(spaces, estimate.evidence, 0, iter(())).scores(likelihood.structure(point), toward)
+    efficient = scores.corrected @ np.linalg.inv(scores.information.sum(axis=0))[1]
+    assert stats.ttest_1samp(efficient, 0).statistic == pytest.approx(stats.t.ppf(0.95, 34), rel=0.25)
 
 
 @pytest.mark.parametrize("structure", ["exchangeable", "unstructured"])
@@ -137,9 +140,16 @@ def test_the_interval_is_that_of_the_sandwich_between_companies(unlike):
     estimate = gb.estimate_rho(list(unlike.values()), "ar1")
     found, n = estimate.correction, len(unlike)
     variance = (n * n * found.scores.var() + 5 * found.information.sum()) / (n - 1 + 5)
-    around = [estimate.likelihood.each_loglike([estimate.rho + x]).sum() for x in (-0.01, 0, 0.01)]
-    slope = -np.diff(around, 2)[0] / 0.01**2 * found.attenuation["rho"]
-    assert np.ptp(estimate.interval) / 2 == pytest.approx(stats.t.ppf(0.95, n + 4) * variance**0.5 / slope, rel=0.04)
+    spaces = [gb.fit_glm(each, solver="glmboot").solution.space for each in unlike.values()]
+    simulated = skew.SimulatedPanel(spaces, estimate.evidence, 0, iter(()))
+    below, above = (
+        simulated.scores(gb.AR1(rho), [gb.AR1(rho + 1e-6)]).corrected.sum() / 1e-6
+        for rho in estimate.rho + np.array([-0.04, 0.04])
+    )
+    error = variance**0.5 / ((below - above) / 0.08)
+    assert below > 0 > above and np.ptp(estimate.interval) / 2 == pytest.approx(
+        stats.t.ppf(0.95, n + 4) * error, rel=0.05
+    )
     assert np.ptp(estimate.interval) > 1.7 * np.ptp(estimate.uncorrected.interval)
     assert estimate.spread["rho"] == pytest.approx(0.45, abs=0.15) and "rho spread" in repr(estimate)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import combinations
 
 import numpy as np
 from scipy import special
@@ -32,6 +32,7 @@ _USUAL_PASSES = 4
 # In standard errors. Correlation that the origins' levels absorb is not trusted where skew pulls it further than this.
 _MOST_PULL = 0.5
 _NUDGE, _PROBE = 1e-6, 0.05
+_ERRORS_TO_PROBE, _MOST_PROBES = 1.7, 3
 _MOST_DIRECTIONS, _MOST_ENTRIES = 90, 20_000_000
 
 
@@ -49,9 +50,8 @@ class Correction:
         Each triangle's company, numbered from 0.
     loglike, penalty : float
         The corrected log-likelihood over that of independence, and what chance alone adds to twice that.
-    inflation, attenuation : dict
-        For each parameter, its variance over the likelihood's, and the part of the likelihood's curvature that is
-        left once the bias moves with the parameter.
+    inflation : dict
+        Each parameter's variance, over what the likelihood alone would make it.
     scores, information : ndarray
         Each triangle's corrected score at the estimate, and its covariance if cells were normal.
     """
@@ -63,7 +63,6 @@ class Correction:
     loglike: float
     penalty: float
     inflation: Mapping[str, float] = field(default_factory=dict)
-    attenuation: Mapping[str, float] = field(default_factory=dict)
     scores: np.ndarray = field(default_factory=lambda: np.empty(0))
     information: np.ndarray = field(default_factory=lambda: np.empty(0))
 
@@ -76,16 +75,11 @@ class CorrectedProfile(Profile):
         self._plain, self._bias, self.flat = plain, bias, plain.flat
         self._inflation = correction.inflation if correction else dict.fromkeys(self.bounds, 1.0)
         self._df = _df(correction.companies) if correction else np.inf
-        self._flattening = next(iter(self._inflation.values()))
-
-    def _bias_at(self, values: Values) -> float:
-        return self._bias.of(self.structure(values)) if self.allows(values) else 0.0
-
-    def each_loglike(self, values: Values) -> np.ndarray:
-        return self._plain.each_loglike(values) - self._bias_at(values) / len(self.members)
+        self._flattening = min(self._inflation.values())
 
     def total(self, values: Values) -> float:
-        return (self._plain.total(values) - self._bias_at(values)) / self._flattening
+        bias = self._bias.of(self.structure(values)) if self.allows(values) else 0.0
+        return (self._plain.total(values) - bias) / self._flattening
 
     def limit(self, name: str, level: float) -> float:
         return float(special.stdtrit(self._df, (1 + level) / 2) ** 2 / 2 * self._inflation[name] / self._flattening)
@@ -150,11 +144,13 @@ class Corrector:
         ends = bias or self._panel.bias(structure), self._panel.bias(Independence())
         return plain - sum(end.of(structure) for end in ends) / 2
 
-    def _test(self, family: Structure, null: Structure, toward: Sequence[Structure]) -> tuple[float, float]:
-        """The p-value of the null, and a multiple for variances. That is 1 if the correction can be trusted.
+    def test(self, family: Structure) -> tuple[float, float]:
+        """The p-value of independence, and a multiple for variances. That is 1 if the correction can be trusted.
 
         Otherwise the whole of the correction counts as a further standard error.
         """
+        null = Independence() if isinstance(family, Unstructured) else null_of(family)
+        toward = self._directions(family)
         absorbed = family.absorbed_by_origin or isinstance(family, Unstructured)
         absorbed = absorbed and any(member.has_origin_levels for member in self._evidence)
         shared, doubt = null + Exchangeable(0.01) if absorbed else null, 1.0
@@ -173,15 +169,23 @@ class Corrector:
         rng, totals = np.random.default_rng([self._seed, 1]), scores.corrected.sum(axis=0)
         return largest_score_test(totals, doubt * covariance, _df(self._companies), rng), doubt
 
+    def _directions(self, family: Structure) -> list[Structure]:
+        """A lone parameter is tried on each side of zero, and so are a matrix's nearest pairs of periods.
+
+        Several parameters are tried all over their ranges, since some are idle at zero.
+        """
+        if not isinstance(family, Unstructured):
+            if len((profile := Profile(self._evidence, family, {})).bounds) > 1:
+                return lattice(profile, self._most_directions)
+            return [profile.structure([end / 100]) for end in next(iter(profile.bounds.values())) if end]
+        unit = np.eye(max(len(member.developments) for member in self._evidence))
+        pairs = sorted(combinations(range(len(unit)), 2), key=lambda pair: pair[1] - pair[0])
+        changes = [np.outer(unit[first], unit[second]) / 10 for first, second in pairs[: self._most_directions // 2]]
+        return [Unstructured(unit + sign * (each + each.T)) for each in changes for sign in (1, -1)]
+
     def of_matrix(self, plain: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, Correction]:
-        """An unstructured matrix after two rounds of correction. Its test tries the nearest pairs of periods."""
-        size, matrix, toward = len(plain), plain, []
-        pairs = sorted(zip(*np.tril_indices(size, -1), strict=True), key=lambda pair: pair[0] - pair[1])
-        for (row, column), sign in product(pairs[: self._most_directions // 2], (1, -1)):
-            values = np.eye(size)
-            values[row, column] = values[column, row] = sign / 10
-            toward.append(Unstructured(values))
-        p_value, _ = self._test(Unstructured(), Independence(), toward)
+        """An unstructured matrix after two rounds of correction."""
+        size, matrix, p_value = len(plain), plain, self.test(Unstructured())[0]
         bias = self._panel.bias(Independence())
         matrix = unstructured.reml_matrix(self._evidence, target, bias.by_development(size), matrix)
         bias = self._panel.bias(Unstructured(matrix))
@@ -192,52 +196,68 @@ class Corrector:
 
     def of_parameters(self, plain: Profile, reml: Structure) -> Correction:
         """Simulate at the estimate, take that bias off the likelihood, and repeat until the estimate stays put."""
-        p_value, doubt = self._test(plain.family, null := null_of(plain.family), self._directions(plain))
-        profile = CorrectedProfile(plain, self._panel.bias(null), {})
+        p_value, doubt = self.test(plain.family)
+        profile = CorrectedProfile(plain, self._panel.bias(null_of(plain.family)), {})
         for _ in range(_MOST_ROUNDS):
-            point = np.array(list(profile.best.values()))
-            nudges = np.array([plain.step(point, name, _NUDGE) for name in plain.bounds])
-            found = self._panel.scores(plain.structure(point), [plain.structure(point + each) for each in nudges])
-            profile = CorrectedProfile(plain, found.bias, {})
+            scores = self._scores_at(plain, point := np.array(list(profile.best.values())))
+            profile = CorrectedProfile(plain, scores.bias, {})
             if doubt > 1 or profile.peak - profile.loglike(point) < _HALF_AN_ERROR:
                 break
         else:
             cause = f"The correction for skewed cells did not settle, so {plain.family.name} rho is not identified."
             self._doubts.append(IdentificationWarning(cause, remedy="Use a structure with fewer parameters."))
-        sizes = nudges.sum(axis=1)
-        scores = Scores(found.bias, found.corrected / sizes, found.information / np.outer(sizes, sizes))
         information, covariance = scores.information.sum(axis=0), score_covariance(scores, self._companies)
-        inverse, inflation, attenuation = np.linalg.pinv(information, 1e-10, hermitian=True), {}, {}
-        penalty = float(np.trace(inverse @ covariance)) + len(point) - float(np.trace(inverse @ information))
+        inverse, inflation = np.linalg.pinv(information, 1e-10, hermitian=True), dict.fromkeys(plain.bounds, doubt)
         for at, name in enumerate(plain.bounds):
-            inflation[name] = attenuation[name] = 1.0
-            if information[at, at] > 1e-6:
-                curvature, attenuation[name] = self._slopes(profile, point, name, scores.bias, information[at, at])
-                excess = inverse[at] @ covariance @ inverse[at] / inverse[at, at]
-                inflation[name] = float(doubt * excess / curvature / attenuation[name] ** 2)
+            if information[at, at] > 1e-6 and len(point) == 1:
+                inflation[name] *= self._sandwich_ratio(profile, point, scores)
+            elif information[at, at] > 1e-6:
+                inflation[name] *= self._ratio_along_ridge(profile, at, (inverse @ covariance @ inverse)[at, at] ** 0.5)
         loglike = self.loglike(profile.structure(list(profile.best.values())), scores.bias)
-        return Correction(
-            reml, scores.bias, self._companies, p_value, loglike, penalty, inflation, attenuation, *scores[1:]
-        )
+        penalty = len(point) + float(np.trace(inverse @ (covariance - information)))
+        return Correction(reml, scores.bias, self._companies, p_value, loglike, penalty, inflation, *scores[1:])
 
-    def _slopes(
-        self, profile: Profile, point: np.ndarray, name: str, bias: Bias, information: float
-    ) -> tuple[float, float]:
-        """The likelihood's curvature over ``information``, and the part of it that is left once the bias moves too.
+    def _scores_at(self, profile: Profile, point: np.ndarray) -> Scores:
+        """The scores for a unit of each parameter."""
+        nudges = np.array([profile.step(point, name, _NUDGE) for name in profile.bounds])
+        found = self._panel.scores(profile.structure(point), [profile.structure(point + each) for each in nudges])
+        sizes = nudges.sum(axis=1)
+        return Scores(found.bias, found.corrected / sizes, found.information / np.outer(sizes, sizes))
 
-        Both are held to a plausible range, since they come from one short step, which may lie along a ridge.
+    def _sandwich_ratio(self, profile: Profile, point: np.ndarray, scores: Scores) -> float:
+        """A lone parameter's variance, which is the score's over its squared slope, times the likelihood's curvature.
+
+        The slope is less than the curvature, because the bias moves with the parameter. Both come from one short step,
+        so they are held to a plausible range.
         """
-        step = profile.step(point, name, _PROBE)
+        step = profile.step(point, next(iter(profile.bounds)), _PROBE)
         near, middle, far = (profile.total(point + share * step) for share in (0, 0.5, 1))
-        expected = information * (step @ step)
-        curvature = float(np.clip(4 * (2 * middle - near - far) / expected, 0.5, 2))
+        expected = scores.information.sum() * step.item() ** 2
+        curvature = np.clip(4 * (2 * middle - near - far), expected / 2, 2 * expected)
         start, end = profile.structure(point), profile.structure(point + step)
         moved = self._panel.bias(end)
-        change = moved.of(end) - moved.of(start) - bias.of(end) + bias.of(start)
-        return curvature, float(np.clip(1 + change / (curvature * expected), 0.25, 1.5))
+        change = moved.of(end) - moved.of(start) - scores.bias.of(end) + scores.bias.of(start)
+        slope = np.clip(curvature + change, curvature / 4, 1.5 * curvature)
+        return float(score_covariance(scores, self._companies).item() * step.item() ** 2 * curvature / slope**2)
 
-    def _directions(self, profile: Profile) -> list[Structure]:
-        """A lone parameter is tried on each side of zero. Several are tried all over, as some are idle at zero."""
-        if len(profile.bounds) > 1:
-            return lattice(profile, self._most_directions)
-        return [profile.structure([end / 100]) for end in next(iter(profile.bounds.values())) if end]
+    def _ratio_along_ridge(self, profile: Profile, at: int, error: float) -> float:
+        """The same ratio for one of several parameters, from the score test near the end of its interval.
+
+        Along a ridge, such as that of a calendar rho and its decay, the bias can move nearly as fast as the score.
+        The data then says far less than the likelihood's curvature suggests, so the probe moves out until it fails.
+        """
+        (name, best), (low, high) = list(profile.best.items())[at], np.transpose(list(profile.bounds.values()))
+        distance = _ERRORS_TO_PROBE * error * (1 if high[at] - best > best - low[at] else -1)
+        for _ in range(_MOST_PROBES):
+            value = float(np.clip(best + distance, low[at], high[at]))
+            while not profile.allows(point := np.array(profile.held_at(name, value))):
+                value = (value + best) / 2
+            scores, free = self._scores_at(profile, point), (low < point) & (point < high)
+            free[at] = True
+            weights = np.linalg.pinv(scores.information.sum(axis=0) * np.outer(free, free), 1e-10, hermitian=True)[at]
+            spread = np.sqrt(weights @ score_covariance(scores, self._companies) @ weights) + 1e-300
+            z = max(-np.sign(distance) * weights @ scores.corrected.sum(axis=0) / spread, _ERRORS_TO_PROBE / 4)
+            if abs(z / _ERRORS_TO_PROBE - 1) < 0.15 or (value != best + distance and z < _ERRORS_TO_PROBE):
+                break
+            distance = (value - best) * _ERRORS_TO_PROBE / z
+        return max(2 * (profile.peak - profile.loglike(point)) / z**2, 0.5)

@@ -264,12 +264,11 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
     def spread(self) -> dict[str, float]:
         """Each parameter's standard deviation among the pooled triangles, beyond what chance explains."""
         likelihood = self._likelihood("spread")
-        if self.n_triangles == 1:
-            return dict.fromkeys(likelihood.bounds, 0.0)
+        if self.correction is not None:
+            return self.uncorrected.spread
         with one_blas_thread():
-            found = plausible.spread_between_triangles(likelihood)
-        attenuation = self.correction.attenuation if self.correction else {}
-        return {name: spread / attenuation.get(name, 1.0) for name, spread in found.items()}
+            pooled = self.n_triangles > 1
+            return plausible.spread_between_triangles(likelihood) if pooled else dict.fromkeys(likelihood.bounds, 0.0)
 
     @cached_property
     def prior(self) -> dict[str, tuple[float, float]]:

@@ -174,8 +174,8 @@ class Profile:
     def peak(self) -> float:
         return self.loglike(list(self.best.values()))
 
-    def drop(self, name: str, value: float) -> float:
-        """How far the likelihood lies below its maximum when one parameter is held at ``value``."""
+    def held_at(self, name: str, value: float) -> Point:
+        """The peak when one parameter is held at ``value``."""
         starts = self._peaks
         if len(self.bounds) > 2:
             # Ridges bend, so each of the other parameters is also tried near both of its ends.
@@ -184,7 +184,11 @@ class Profile:
             starts = [*starts, *((*best[:at], x, *best[at + 1 :]) for at, x in ends)]
             if not self._always_definite:
                 starts.append((0.0,) * len(best))
-        return self.loglike(self._best_given({name: value}, 1e-2, starts)) - self.peak
+        return self._best_given({name: value}, 1e-2, starts)
+
+    def drop(self, name: str, value: float) -> float:
+        """How far that lies below the maximum."""
+        return self.loglike(self.held_at(name, value)) - self.peak
 
     def error(self, name: str) -> float:
         """A standard error: the further end of the 68% interval."""
