@@ -35,7 +35,7 @@ TRUTHS = {
     "calendar 0.2, unlike": (gb.Calendar, 0.2, 0.2, "calendar"),
     "slow calendar 0.4": (partial(gb.Calendar, decay=0.9), 0.4, 0.0, "calendar_decay"),
 }
-ON_SMALL_GAMMA_PANELS_ONLY = {"calendar 0.2, unlike": 200, "slow calendar 0.4": 60}
+ON_SMALL_GAMMA_PANELS_ONLY = {"calendar 0.2, unlike": 100, "slow calendar 0.4": 60}
 ALSO_TESTED_FOR_INDEPENDENCE = ("calendar", "calendar_decay", "exchangeable", "unstructured")
 SPREAD_EVERY = 4
 

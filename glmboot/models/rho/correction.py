@@ -201,6 +201,7 @@ class Corrector:
         for _ in range(_MOST_ROUNDS):
             scores = self._scores_at(plain, point := np.array(list(profile.best.values())))
             profile = CorrectedProfile(plain, scores.bias, {})
+            profile.near = tuple(point)
             if doubt > 1 or profile.peak - profile.loglike(point) < _HALF_AN_ERROR:
                 break
         else:
@@ -212,7 +213,7 @@ class Corrector:
             if information[at, at] > 1e-6 and len(point) == 1:
                 inflation[name] *= self._sandwich_ratio(profile, point, scores)
             elif information[at, at] > 1e-6:
-                inflation[name] *= self._ratio_along_ridge(profile, at, (inverse @ covariance @ inverse)[at, at] ** 0.5)
+                inflation[name] *= self._ratio_along_ridge(profile, at, scores)
         loglike = self.loglike(profile.structure(list(profile.best.values())), scores.bias)
         penalty = len(point) + float(np.trace(inverse @ (covariance - information)))
         return Correction(reml, scores.bias, self._companies, p_value, loglike, penalty, inflation, *scores[1:])
@@ -240,23 +241,31 @@ class Corrector:
         slope = np.clip(curvature + change, curvature / 4, 1.5 * curvature)
         return float(score_covariance(scores, self._companies).item() * step.item() ** 2 * curvature / slope**2)
 
-    def _ratio_along_ridge(self, profile: Profile, at: int, error: float) -> float:
+    def _ratio_along_ridge(self, profile: Profile, at: int, at_estimate: Scores) -> float:
         """The same ratio for one of several parameters, from the score test near the end of its interval.
 
         Along a ridge, such as that of a calendar rho and its decay, the bias can move nearly as fast as the score.
         The data then says far less than the likelihood's curvature suggests, so the probe moves out until it fails.
         """
         (name, best), (low, high) = list(profile.best.items())[at], np.transpose(list(profile.bounds.values()))
+
+        def efficient(scores: Scores, point: np.ndarray) -> tuple[float, float]:
+            """The step that the scores ask for, and its error, where the others move too unless they are at a bound."""
+            free = ((low < point) & (point < high)) | (np.arange(len(point)) == at)
+            weights = np.linalg.pinv(scores.information.sum(axis=0) * np.outer(free, free), 1e-10, hermitian=True)[at]
+            variance = weights @ score_covariance(scores, self._companies) @ weights
+            return weights @ scores.corrected.sum(axis=0), np.sqrt(variance) + 1e-12
+
+        step, error = efficient(at_estimate, np.array(list(profile.best.values())))
+        # An estimate at a bound has a score of its own, which does not count against its neighbours.
+        own = (step / error) ** 2 if best in (low[at], high[at]) else 0.0
         distance = _ERRORS_TO_PROBE * error * (1 if high[at] - best > best - low[at] else -1)
         for _ in range(_MOST_PROBES):
             value = float(np.clip(best + distance, low[at], high[at]))
             while not profile.allows(point := np.array(profile.held_at(name, value))):
                 value = (value + best) / 2
-            scores, free = self._scores_at(profile, point), (low < point) & (point < high)
-            free[at] = True
-            weights = np.linalg.pinv(scores.information.sum(axis=0) * np.outer(free, free), 1e-10, hermitian=True)[at]
-            spread = np.sqrt(weights @ score_covariance(scores, self._companies) @ weights) + 1e-300
-            z = max(-np.sign(distance) * weights @ scores.corrected.sum(axis=0) / spread, _ERRORS_TO_PROBE / 4)
+            step, error = efficient(self._scores_at(profile, point), point)
+            z = np.sqrt(max(min(np.sign(distance) * step / error, 0) ** 2 - own, (_ERRORS_TO_PROBE / 4) ** 2))
             if abs(z / _ERRORS_TO_PROBE - 1) < 0.15 or (value != best + distance and z < _ERRORS_TO_PROBE):
                 break
             distance = (value - best) * _ERRORS_TO_PROBE / z

@@ -14,6 +14,7 @@ from glmboot._core.seeds import seed_sequence
 from glmboot._core.threads import one_blas_thread
 from glmboot._core.types import Seed
 from glmboot.correlation import Structure, StructureName, Unstructured, as_structure
+from glmboot.correlation.structure import LARGEST_ESTIMATE
 from glmboot.errors import FitError, GlmbootWarning, IdentificationWarning, InputError, ShrinkageWarning
 from glmboot.models.means.independent import solve_means
 from glmboot.models.means.residual_space import ResidualSpace
@@ -267,6 +268,12 @@ def _notes_on_identification(profile: Profile, doubts: Sequence[GlmbootWarning])
             "top of the range or covers most of it."
         )
         return [IdentificationWarning(cause, remedy=remedy)]
+    if len(profile.members) > 1 and (capped := [key for key, x in profile.best.items() if x == LARGEST_ESTIMATE]):
+        cause = (
+            f"The data cannot identify {family.name} {listing(capped)}, whose estimate is the top of its range. The "
+            "other estimates and their intervals hold only with it there."
+        )
+        return [IdentificationWarning(cause, remedy="Use or quote the estimates together, and none of them alone.")]
     return []
 
 

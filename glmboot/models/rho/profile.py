@@ -50,13 +50,17 @@ def _maximise(function: Callable[[float], float], points: np.ndarray, tolerance:
 
 
 class Profile:
-    """The likelihood as a function of a family's free parameters, with the log of any ``prior`` added."""
+    """The likelihood as a function of a family's free parameters, with the log of any ``prior`` added.
+
+    Setting ``near`` to a point spares a search among many parameters its other starts.
+    """
 
     def __init__(self, members: Sequence[Evidence], family: Structure, prior: NormalPrior) -> None:
         self.members, self.family, self.prior = members, family, prior
         bounds = family.bounds(max(len(member.developments) for member in members))
         self.bounds = {name: bounds[name] for name in family.free_parameters}
         self._always_definite = all(type(part) in _DEFINITE_WITHIN_BOUNDS for part in family.parts)
+        self.near: Point | None = None
         self._known: dict[Point, float] = {}
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
 
@@ -155,6 +159,8 @@ class Profile:
     @cached_property
     def _peaks(self) -> list[Point]:
         """Local peaks. A sum is climbed from each part's own peak, so that it fits no worse than any of them."""
+        if self.near is not None and len(self.bounds) > 2:
+            return [self._best_given({}, 1e-7, [self.near])]
         if not isinstance(self.family, Sum) or len(self.bounds) < 3:
             return [self._best_given({}, 1e-7)]
         starts = [tuple(self.prior.get(name, (0.3 * high,))[0] for name, (_, high) in self.bounds.items())]

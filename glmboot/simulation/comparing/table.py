@@ -219,7 +219,9 @@ def _pooled(
     table = pd.DataFrame(
         rows, labels, ["rho", "rho_low", "rho_high", "loglike", "aic", "reml", "p_value", "identified"]
     )
-    trusted = table["aic"][table["identified"]] if table["identified"].any() else table["aic"]
+    absorbed = [name for name, each in estimates.items() if each.family.absorbed_by_origin or not each.likelihood]
+    doubted = [name for name in absorbed if not estimates[name].identified]
+    trusted = table["aic"][[name not in doubted or len(doubted) == len(table) for name in structures]]
     title = f"Structures compared, pooled over {len(spaces)} triangles"
     return _annotated(table, title, [_verdict(trusted), POOLING_ASSUMES], notes, estimates)
 
