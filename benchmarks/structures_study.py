@@ -2,8 +2,8 @@
 
     python benchmarks/structures_study.py [PART ...]
 
-The parts are estimates, ranges, groups, skew, holdout and weakened. No outcome informs any parameter: each comes from
-the triangles as they stood at that valuation.
+The parts are estimates, ranges, others, groups, skew, holdout and weakened. No outcome informs any parameter:
+each comes from the triangles as they stood at that valuation.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from glmboot.validation.rho_calibration import CalendarModel
 
 DRAWS, DATES, WINDOW = 1000, range(1997, 2003), 10
 POOLED = ("ar1", "calendar", "calendar_decay")
-AT_FIRST_DATE = ("ar1_across_origins", "exchangeable", "unstructured", "calendar_decay+ar1")
+AT_FIRST_DATE = ("exchangeable",)
 SQUARES = gb.datasets.schedule_p(last_origin=DATES[-1])
 
 
@@ -54,9 +54,9 @@ def estimates() -> None:
         show(name, pd.DataFrame.from_dict(rows, "index"))
 
 
-def with_pooled(structure: str, triangle: gb.Triangle, rng: Any, **options: Any) -> gb.ReserveDistribution:
+def with_pooled(structure: str, triangle: gb.Triangle, rng: Any) -> gb.ReserveDistribution:
     fit = gb.fit_gee(triangle, pooled(int(triangle.origins[-1]), structure).structure, solver="glmboot")
-    return gb.bootstrap(fit, DRAWS, rng=rng, uncertainty="phi", **options)
+    return gb.bootstrap(fit, DRAWS, rng=rng, uncertainty="phi")
 
 
 def with_own(structure: str, triangle: gb.Triangle, rng: Any, prior: Any, uncertainty: Any) -> gb.ReserveDistribution:
@@ -65,10 +65,17 @@ def with_own(structure: str, triangle: gb.Triangle, rng: Any, prior: Any, uncert
 
 
 def ranges() -> None:
-    models = {"independent": CalendarModel(0, DRAWS)} | {name: partial(with_pooled, name) for name in POOLED}
-    models["calendar_decay, marginal"] = partial(with_pooled, "calendar_decay", conditional=False)
-    models["own calendar"] = partial(with_own, "calendar", prior=None, uncertainty="phi")
-    models["prior, all drawn"] = partial(with_own, "calendar_decay", prior="schedule_p", uncertainty="both")
+    models = {"calendar_decay": partial(with_pooled, "calendar_decay")}
+    models["prior"] = partial(with_own, "calendar_decay", prior="schedule_p", uncertainty="both")
+    score(models)
+
+
+def others() -> None:
+    score({name: partial(with_pooled, name) for name in ("ar1", "calendar")})
+
+
+def score(models: dict[str, Any]) -> None:
+    models = {"independent": CalendarModel(0, DRAWS), **models}
     result = gb.backtest(SQUARES, models, valuation=DATES, window=WINDOW, rng=1, workers=1)
     table = result.to_frame()
     errors = (table["mean"] / table["outcome"] - 1).abs().groupby(table["model"]).median()
@@ -81,9 +88,7 @@ def ranges() -> None:
 def groups() -> None:
     for name in POOLED:
         for date in DATES if name == "calendar" else DATES[:1]:
-            premiums = pd.Series({key: triangle.exposure.sum() for key, triangle in panel(date).items()})
-            thirds = pd.qcut(premiums, 3, ["small", "medium", "large"]).astype(str)
-            for title, by in {"size": thirds, "line": "line"}.items() if date == DATES[0] else [("size", thirds)]:
+            for by in ("size", "line") if date == DATES[0] else ("size",):
                 found = gb.estimate_rho(panel(date), name, by=by)
                 table = pd.DataFrame(
                     {
@@ -91,7 +96,7 @@ def groups() -> None:
                         for group, x in found.items()
                     }
                 )
-                show(f"{name}, {date}, by {title}: p = {gb.anova(pooled(date, name), found).p_value:.4f}", table.T)
+                show(f"{name}, {date}, by {by}: p = {gb.anova(pooled(date, name), found).p_value:.4f}", table.T)
 
 
 def skew() -> None:
@@ -118,7 +123,7 @@ def weakened() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (estimates, ranges, groups, skew, holdout, weakened)}
+    parts = {part.__name__: part for part in (estimates, ranges, others, groups, skew, holdout, weakened)}
     with gb.errors.quietly():
         for chosen in sys.argv[1:] or parts:
             parts[chosen]()

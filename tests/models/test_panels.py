@@ -14,6 +14,8 @@ import glmboot as gb
 from glmboot import errors
 from glmboot.models.rho import correction, skew
 from glmboot.models.rho.evidence import Evidence
+from glmboot.models.rho.groups import grouped
+from glmboot.validation.cases import cut
 
 
 def panel(fit, structure, n, seed=0, **options):
@@ -78,10 +80,26 @@ def test_a_simulated_triangle_has_the_score_that_a_real_one_would(taylor_ashe, o
         one = skew.SimulatedTriangle(space, Evidence.of(space), multiples, lambda normals, shape: normals * shape)
         refits = one.refits(one.means, one.phi, multiples, one.left[:, None])
     for structure in (gb.AR1, gb.Calendar):
-        gradient = one.mean_gradient(refits, np.linalg.inv(structure(0.3).matrix(cells)))
+        gradient = one.mean_gradient(refits, matrix := structure(0.3).matrix(cells), np.linalg.inv(matrix))
         above, below = structure(0.3001), structure(0.2999)
         found = (gradient * (above.matrix(cells) - below.matrix(cells))).sum()
         assert found == pytest.approx(real.loglike(above) - real.loglike(below), rel=1e-4)
+
+
+def test_a_draw_whose_means_explode_cannot_spoil_the_bias():
+    """Scaling R changes nothing once phi is profiled out, so every gradient is orthogonal to R."""
+    triangle = gb.datasets.schedule_p("workers_compensation", last_origin=1999)["workers_compensation", 22900]
+    (case,), _ = cut({0: triangle}, True, 1999, None, 10)
+    space = gb.fit_glm(case.known, solver="glmboot").solution.space
+    normals, matrix = (
+        np.random.default_rng(0).standard_normal((len(space.cells), 2000)),
+        gb.Calendar(0.25, 0.8).matrix(space.cells),
+    )
+    with np.errstate(all="ignore"):
+        _, bias, _ = skew.SimulatedTriangle(space, Evidence.of(space), normals, skew.with_zeros_from_normals).gradients(
+            matrix
+        )
+    assert abs((bias * matrix).sum()) < 0.01 and np.abs(bias).max() < 2
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)
@@ -218,6 +236,20 @@ def test_the_test_between_groups_turns_over_each_companys_contrast(unlike, poole
     assert (test.statistic, test.df) == pytest.approx((contrasts.sum() ** 2 / (contrasts @ contrasts), 1))
     sums = np.array(list(itertools.product((1, -1), repeat=12))) @ contrasts
     assert test.p_value == pytest.approx(np.mean(abs(sums) >= abs(contrasts.sum()) - 1e-9), abs=0.02)
+
+
+def test_thirds_of_size_go_by_exposure_or_else_by_amount(unlike):
+    six = {
+        key: each.with_values(each.incremental_values * 10.0 ** key[1], cumulative=False)
+        for key, each in unlike.items()
+        if key[0] == "low" and key[1] < 6
+    }
+    groups = grouped(dict(reversed(six.items())), "size")
+    assert {name: sorted(key[1] for key in own) for name, own in groups.items()} == {
+        "small": [0, 1],
+        "medium": [2, 3],
+        "large": [4, 5],
+    }
 
 
 def test_the_test_between_groups_refuses_estimates_that_do_not_match(unlike, pooled):

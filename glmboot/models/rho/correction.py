@@ -50,8 +50,8 @@ class Correction:
         Each triangle's company, numbered from 0.
     loglike, penalty : float
         The corrected log-likelihood over that of independence, and what chance alone adds to twice that.
-    inflation : dict
-        Each parameter's variance, over what the likelihood alone would make it.
+    inflation, errors : dict
+        Each parameter's variance over what the likelihood alone would make it; and, among several, its standard error.
     scores, information : ndarray
         Each triangle's corrected score at the estimate, and its covariance if cells were normal.
     """
@@ -63,6 +63,7 @@ class Correction:
     loglike: float
     penalty: float
     inflation: Mapping[str, float] = field(default_factory=dict)
+    errors: Mapping[str, float] = field(default_factory=dict)
     scores: np.ndarray = field(default_factory=lambda: np.empty(0))
     information: np.ndarray = field(default_factory=lambda: np.empty(0))
 
@@ -74,12 +75,17 @@ class CorrectedProfile(Profile):
         super().__init__(plain.members, plain.family, prior)
         self._plain, self._bias, self.flat = plain, bias, plain.flat
         self._inflation = correction.inflation if correction else dict.fromkeys(self.bounds, 1.0)
+        self._errors = correction.errors if correction and len(self.bounds) > 2 else {}
         self._df = _df(correction.companies) if correction else np.inf
         self._flattening = min(self._inflation.values())
 
     def total(self, values: Values) -> float:
         bias = self._bias.of(self.structure(values)) if self.allows(values) else 0.0
         return (self._plain.total(values) - bias) / self._flattening
+
+    def error(self, name: str) -> float:
+        """Among many parameters a profile is slow, and the probe of the ridge has found the error already."""
+        return self._errors.get(name) or super().error(name)
 
     def limit(self, name: str, level: float) -> float:
         return float(special.stdtrit(self._df, (1 + level) / 2) ** 2 / 2 * self._inflation[name] / self._flattening)
@@ -209,14 +215,19 @@ class Corrector:
             self._doubts.append(IdentificationWarning(cause, remedy="Use a structure with fewer parameters."))
         information, covariance = scores.information.sum(axis=0), score_covariance(scores, self._companies)
         inverse, inflation = np.linalg.pinv(information, 1e-10, hermitian=True), dict.fromkeys(plain.bounds, doubt)
+        errors = {}
         for at, name in enumerate(plain.bounds):
             if information[at, at] > 1e-6 and len(point) == 1:
                 inflation[name] *= self._sandwich_ratio(profile, point, scores)
             elif information[at, at] > 1e-6:
-                inflation[name] *= self._ratio_along_ridge(profile, at, scores)
+                ratio, error = self._along_ridge(profile, at, scores)
+                inflation[name], errors[name] = (
+                    doubt * ratio,
+                    min(doubt**0.5 * error, float(np.ptp(plain.bounds[name]))),
+                )
         loglike = self.loglike(profile.structure(list(profile.best.values())), scores.bias)
         penalty = len(point) + float(np.trace(inverse @ (covariance - information)))
-        return Correction(reml, scores.bias, self._companies, p_value, loglike, penalty, inflation, *scores[1:])
+        return Correction(reml, scores.bias, self._companies, p_value, loglike, penalty, inflation, errors, *scores[1:])
 
     def _scores_at(self, profile: Profile, point: np.ndarray) -> Scores:
         """The scores for a unit of each parameter."""
@@ -241,32 +252,34 @@ class Corrector:
         slope = np.clip(curvature + change, curvature / 4, 1.5 * curvature)
         return float(score_covariance(scores, self._companies).item() * step.item() ** 2 * curvature / slope**2)
 
-    def _ratio_along_ridge(self, profile: Profile, at: int, at_estimate: Scores) -> float:
-        """The same ratio for one of several parameters, from the score test near the end of its interval.
+    def _newton(self, scores: Scores, free: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The steps that the scores ask of the free parameters, their errors, and their variances over the model's."""
+        inverse = np.linalg.pinv(scores.information.sum(axis=0) * np.outer(free, free), 1e-10, hermitian=True)
+        variances = np.diag(inverse @ score_covariance(scores, self._companies) @ inverse) + 1e-24
+        return inverse @ scores.corrected.sum(axis=0), np.sqrt(variances), variances / (np.diag(inverse) + 1e-24)
+
+    def _along_ridge(self, profile: Profile, at: int, at_estimate: Scores) -> tuple[float, float]:
+        """That ratio for one of several parameters, and its error, from the score test near the end of its interval.
 
         Along a ridge, such as that of a calendar rho and its decay, the bias can move nearly as fast as the score.
         The data then says far less than the likelihood's curvature suggests, so the probe moves out until it fails.
         """
         (name, best), (low, high) = list(profile.best.items())[at], np.transpose(list(profile.bounds.values()))
-
-        def efficient(scores: Scores, point: np.ndarray) -> tuple[float, float]:
-            """The step that the scores ask for, and its error, where the others move too unless they are at a bound."""
-            free = ((low < point) & (point < high)) | (np.arange(len(point)) == at)
-            weights = np.linalg.pinv(scores.information.sum(axis=0) * np.outer(free, free), 1e-10, hermitian=True)[at]
-            variance = weights @ score_covariance(scores, self._companies) @ weights
-            return weights @ scores.corrected.sum(axis=0), np.sqrt(variance) + 1e-12
-
-        step, error = efficient(at_estimate, np.array(list(profile.best.values())))
-        # An estimate at a bound has a score of its own, which does not count against its neighbours.
-        own = (step / error) ** 2 if best in (low[at], high[at]) else 0.0
-        distance = _ERRORS_TO_PROBE * error * (1 if high[at] - best > best - low[at] else -1)
+        steps, errors, excess = self._newton(at_estimate, np.ones(len(low), dtype=bool))
+        start = np.array(list(profile.best.values()))
+        # A parameter whose score presses it firmly against a bound stays there, and so closes the ridge.
+        free = ((low < start) & (start < high)) | (np.abs(steps) < _ERRORS_TO_PROBE * errors)
+        if not free[at]:
+            return float(excess[at]), float(errors[at] ** 2 / abs(steps[at]))
+        upward = high[at] - best > best - low[at]
+        distance = _ERRORS_TO_PROBE * self._newton(at_estimate, free)[1][at] * (1 if upward else -1)
         for _ in range(_MOST_PROBES):
             value = float(np.clip(best + distance, low[at], high[at]))
             while not profile.allows(point := np.array(profile.held_at(name, value))):
                 value = (value + best) / 2
-            step, error = efficient(self._scores_at(profile, point), point)
-            z = np.sqrt(max(min(np.sign(distance) * step / error, 0) ** 2 - own, (_ERRORS_TO_PROBE / 4) ** 2))
+            steps, errors, _ = self._newton(self._scores_at(profile, point), free)
+            z = max(-np.sign(distance) * steps[at] / errors[at], _ERRORS_TO_PROBE / 4)
             if abs(z / _ERRORS_TO_PROBE - 1) < 0.15 or (value != best + distance and z < _ERRORS_TO_PROBE):
                 break
             distance = (value - best) * _ERRORS_TO_PROBE / z
-        return max(2 * (profile.peak - profile.loglike(point)) / z**2, 0.5)
+        return float(max(2 * (profile.peak - profile.loglike(point)) / z**2, 0.5)), float(abs(value - best) / z)

@@ -307,7 +307,7 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
         return ax
 
     def _short(self, name: str) -> str:
-        return "rho" if name == self.family.full_name("rho") else name
+        return "rho" if isinstance(self.family, Sum) and name == self.family.full_name("rho") else name
 
     @property
     def _shown_spread(self) -> dict[str, float]:
@@ -315,7 +315,9 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
 
     def to_frame(self) -> pd.DataFrame:
         """One row: the estimates, their intervals, a pool's spread and plain REML, the moment estimate and p."""
-        row: dict[str, Any] = {"triangles": self.n_triangles, "rho": self.rho}
+        row: dict[str, Any] = {"triangles": self.n_triangles}
+        if self.likelihood is None or self._short(self.family.full_name("rho")) == "rho":
+            row["rho"] = self.rho
         for name, value in self.estimated.items():
             row[short := self._short(name)] = value
             row[f"{short}_low"], row[f"{short}_high"] = self.interval_of(name)
@@ -352,7 +354,10 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
 def remarks_on(estimate: RhoEstimate) -> list[str]:
     remarks = []
     if estimate.method != "reml":
-        remarks.append(f"The {estimate.method} estimate is biased downward, and has no interval. REML has one.")
+        remarks.append(
+            f"The {estimate.method} estimate is biased downward, and has no interval. The p-value is "
+            "that of REML's test, which is not biased."
+        )
     elif estimate.moment is not None:
         remarks.append("The moment estimate is biased downward, because fitting the means removes correlation.")
     if estimate.method == "reml" and estimate.correction is not None:

@@ -14,7 +14,6 @@ from glmboot._core.seeds import seed_sequence
 from glmboot._core.threads import one_blas_thread
 from glmboot._core.types import Seed
 from glmboot.correlation import Structure, StructureName, Unstructured, as_structure
-from glmboot.correlation.structure import LARGEST_ESTIMATE
 from glmboot.errors import FitError, GlmbootWarning, IdentificationWarning, InputError, ShrinkageWarning
 from glmboot.models.means.independent import solve_means
 from glmboot.models.means.residual_space import ResidualSpace
@@ -96,8 +95,9 @@ def estimate_rho(
         "calendar_decay+ar1", or a structure with some values left out.
     level : float
         The level of the interval.
-    by : "line", dict or function, optional
-        Pool within groups: the first part of each key, or the group that a dict or function gives for it.
+    by : "line", "size", dict or function, optional
+        Pool within groups: by the first part of each key, by third of total exposure (or of the latest amounts, without
+        it), or by what a dict or function gives for each key. ``anova`` tests whether they differ.
     method : {"reml", "moment", "pairwise"}
         The textbook moment estimator and geepack's pairwise one serve to reproduce published tables. They are biased
         downward, are not corrected, and have no interval.
@@ -268,7 +268,11 @@ def _notes_on_identification(profile: Profile, doubts: Sequence[GlmbootWarning])
             "top of the range or covers most of it."
         )
         return [IdentificationWarning(cause, remedy=remedy)]
-    if len(profile.members) > 1 and (capped := [key for key, x in profile.best.items() if x == LARGEST_ESTIMATE]):
+    # A decay at its top is usual in one triangle, and a weight of 1 only switches a part of a sum off.
+    tops = {key: high for key, (_, high) in profile.bounds.items() if not key.endswith("_weight")}
+    if len(profile.members) == 1:
+        tops = {key: high for key, high in tops.items() if not key.endswith("decay") and key not in profile.prior}
+    if capped := [key for key, high in tops.items() if profile.best[key] >= high - 1e-4]:
         cause = (
             f"The data cannot identify {family.name} {listing(capped)}, whose estimate is the top of its range. The "
             "other estimates and their intervals hold only with it there."

@@ -31,9 +31,14 @@ def grouped(triangles: Triangle | Panel, by: Grouping | None) -> dict[Hashable, 
         raise InputError("by= groups many triangles, and this is one.", remedy="Give a dict of them, or leave by out.")
     if isinstance(triangles, str) or hasattr(triangles, "ndim") or not isinstance(triangles, Iterable):
         check_triangle(triangles)
-    by = by.to_dict() if isinstance(by, pd.Series) else by
+    members = dict(triangles.items() if isinstance(triangles, Mapping) else enumerate(triangles))
     groups: dict[Hashable, dict[Hashable, Triangle]] = {}
-    for key, member in triangles.items() if isinstance(triangles, Mapping) else enumerate(triangles):
+    if isinstance(by, pd.Series):
+        by = by.to_dict()
+    elif isinstance(by, str) and by == "size":
+        by = _thirds_of_size({key: check_triangle(member) for key, member in members.items()})
+        groups = {third: {} for third in by.values()}
+    for key, member in members.items():
         if by is None or callable(by):
             group = None if by is None else by(key)
         elif isinstance(by, Mapping) and key in by:
@@ -43,13 +48,21 @@ def grouped(triangles: Triangle | Panel, by: Grouping | None) -> dict[Hashable, 
         else:
             raise InputError(
                 f"by= gives no group for the triangle {key!r}.",
-                remedy="Use by='line' with (line, company) keys, or a dict or function from each key to its group.",
+                remedy="Use by='size', by='line' with (line, company) keys, or a dict or function of the keys.",
                 argument="by",
             )
         groups.setdefault(group, {})[key] = check_triangle(member)
     if not groups:
         raise InputError("There are no triangles to pool.", remedy="Give at least one.")
     return groups
+
+
+def _thirds_of_size(triangles: Mapping[Hashable, Triangle]) -> dict[Hashable, Hashable]:
+    """By total exposure, or by the latest amounts if any triangle has none. The smallest come first."""
+    exposures = {key: each.exposure.sum() for key, each in triangles.items() if each.exposure is not None}
+    sizes = exposures if len(exposures) == len(triangles) else {key: x.latest.sum() for key, x in triangles.items()}
+    order = sorted(sizes, key=sizes.__getitem__)
+    return {key: ("small", "medium", "large")[3 * at // len(order)] for at, key in enumerate(order)}
 
 
 def residual_spaces(

@@ -119,7 +119,7 @@ class SimulatedTriangle:
         spread = np.sqrt(spans.add(own * np.abs(fitted) ** self._power))
         return Refits(fitted, own, spread, np.where(usable & (spread > 0), errors / spread, 0.0), usable)
 
-    def mean_gradient(self, refits: Refits, inverse: np.ndarray) -> np.ndarray:
+    def mean_gradient(self, refits: Refits, covariance: np.ndarray, inverse: np.ndarray) -> np.ndarray:
         """G over the usable draws. A cell whose mean became zero gets a column of Z, which takes it out exactly."""
         means, spread, residuals = (x.T[refits.usable] for x in (refits.means, refits.spread, refits.residuals))
         divisors = np.where(spread > 0, spread, np.inf)
@@ -134,11 +134,12 @@ class SimulatedTriangle:
         n_draws, width, n_cells = rows.shape
         solved = (rows.reshape(-1, n_cells) @ inverse).reshape(rows.shape)
         # The ridge steps over the columns of levels that vanished, and counts them.
-        covariance = np.linalg.inv(solved @ rows.transpose(0, 2, 1) + _RIDGE * np.eye(width))
-        df = n_cells - width + np.rint(_RIDGE * np.einsum("dpp->d", covariance))
-        influence = covariance @ solved
+        unscaled = np.linalg.inv(solved @ rows.transpose(0, 2, 1) + _RIDGE * np.eye(width))
+        df = n_cells - width + np.rint(_RIDGE * np.einsum("dpp->d", unscaled))
+        influence = unscaled @ solved
         u = residuals @ inverse - np.einsum("dpc,dp->dc", influence, np.einsum("dpc,dc->dp", solved, residuals))
-        weights = df / np.maximum(np.einsum("dc,dc->d", u, residuals), 1e-12)
+        # That is r'u, which rounding can take below zero where a draw's means explode.
+        weights = df / (np.einsum("dc,dc->d", u @ covariance, u) + 1e-300)
         absorbed = influence.reshape(-1, n_cells).T @ solved.reshape(-1, n_cells)
         return (((u.T * weights) @ u + absorbed) / n_draws - inverse) / 2
 
@@ -162,7 +163,7 @@ class SimulatedTriangle:
         second = self.refits(first.means, first.phi, np.roll(normals, 1, axis=1), left)
         bias = np.zeros_like(inverse)
         if first.usable.any() and second.usable.any():
-            bias = 2 * self.mean_gradient(first, inverse) - self.mean_gradient(second, inverse)
+            bias = 2 * self.mean_gradient(first, covariance, inverse) - self.mean_gradient(second, covariance, inverse)
             # The normals' own G has mean zero, and shares most of the simulation's noise.
             bias -= at_known_design(normals if sums is None else sums @ normals)
         observed = at_known_design(self._evidence.residuals[:, None])
@@ -172,7 +173,7 @@ class SimulatedTriangle:
 
 
 class Bias(NamedTuple):
-    """The triangles' biases, added up over the cells of each grid that they lie on."""
+    """The triangles' biases, added up over the cells of each grid."""
 
     cells: tuple[Cells, ...]
     totals: tuple[np.ndarray, ...]

@@ -51,7 +51,10 @@ DEFAULT_STRUCTURES: tuple[StructureName, ...] = ("independence", "exchangeable",
 _PERCENTILES = (0.05, 0.5, 0.95, 0.995)
 _AIC_GAP_THAT_TELLS = 2.0
 _COLUMNS = ["rho", "rho_low", "rho_high", "phi", "loglike", "aic", "qic", "cic", "reserve", "prediction_error"]
-_WHICH_CRITERION = "Choose a structure by aic, among fits with the same means, and a formula by qic. Lower is better."
+_WHICH_CRITERION = (
+    "Choose a structure by aic, among fits with the same means. Choose a formula by qic, among fits with the "
+    "same power, weights and structure. Lower is better."
+)
 
 
 class FitTable(AnnotatedFrame):
