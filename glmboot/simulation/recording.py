@@ -110,7 +110,7 @@ def _amounts_to_date(fit: Fit) -> tuple[np.ndarray, list[GlmbootWarning]]:
 
 
 def notes_on_bias(total: np.ndarray, estimate: float) -> list[GlmbootWarning]:
-    if abs(total.mean() - estimate) <= max(abs(estimate) / 2, 5 * total.std() / len(total) ** 0.5):
+    if (gap := abs(total.mean() - estimate)) <= abs(estimate) / 2 or gap <= 5 * total.std() / len(total) ** 0.5:
         return []
     return [
         InstabilityWarning(
@@ -132,8 +132,9 @@ def notes_on_draws(total: np.ndarray, redrawn: int) -> list[GlmbootWarning]:
             )
         )
     few = max(len(total) // 1000, 1)
-    if len(total) >= 200 and (centred := np.abs(total - total.mean())).any():
-        share = (np.partition(centred, -few)[-few:] ** 2).sum() / (centred**2).sum()
+    squares = (total - total.mean()) ** 2
+    if len(total) >= 200 and few * squares.max() > squares.sum() / 2:
+        share = np.partition(squares, -few)[-few:].sum() / squares.sum()
         if share > 0.5:
             notes.append(
                 InstabilityWarning(
