@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from glmboot._core.threads import one_blas_thread
 from glmboot.results.cell_draws import CellDraws, Totals
 from glmboot.simulation.noise.copula import SharedNormals
 from glmboot.simulation.plan import Plan
-from glmboot.simulation.redrawing import without_degenerate
+from glmboot.simulation.redrawing import redraw
 from glmboot.simulation.sampler import Projection, Sampler, Shared, Steps
 from glmboot.simulation.samplers import make_sampler
 
@@ -48,7 +48,8 @@ class Engine:
         kept = sum(each.triangle.shape[0] + len(each.future.by_calendar.keys) + 1 for each in settings)
         check_fits_in_memory("n_sims", n_sims, kept)
         workers = workers if all(sampler.estimator.thread_safe for sampler in self.samplers) else 1
-        self.batches = Batches.of(n_sims, sum(len(each.past) + len(each.future) for each in settings), seed, workers)
+        self._n_cells = sum(len(each.past) + len(each.future) for each in settings)
+        self.batches = Batches.of(n_sims, self._n_cells, seed, workers)
 
     @property
     def samplers(self) -> list[Sampler]:
@@ -83,38 +84,43 @@ class Engine:
         ]
         return lines, reduce(np.logical_or, [line.degenerate for line in lines])
 
-    def _projected(self, number: int) -> tuple[list[Unfinished], int]:
-        rng, n = self.batches.generator(number), self.batches.length(number)
-        lines, redrawn = without_degenerate(lambda size: self._estimate(rng, size), n)
+    def _projected(self, batches: Batches, number: int) -> tuple[list[Unfinished], int]:
+        rng, n = batches.generator(number), batches.length(number)
+        (lines, degenerate), redrawn = self._estimate(rng, n), 0
+        for own, span in batches.parts(number, rng):
+            waiting = span.start + np.flatnonzero(degenerate[span])
+            redrawn += redraw(lines, waiting, span.stop - span.start, partial(self._estimate, own))
         futures = self._shared(rng, False, n, not self._at_once)
         return [(line, rng, future) for line, future in zip(lines, futures, strict=True)], redrawn
 
     def batch(self, number: int) -> tuple[list[Steps], int]:
         """Each line's steps, and the number of degenerate pseudo-triangles that were drawn again."""
         with np.errstate(all="ignore"):
-            lines, redrawn = self._projected(number)
+            lines, redrawn = self._projected(self.batches, number)
             return [sampler.finish(*line) for sampler, line in zip(self.samplers, lines, strict=True)], redrawn
 
     def run(self) -> tuple[list[tuple[LineDraws, Totals]], int]:
         """Every line's draws with their totals, and the number of degenerate pseudo-triangles."""
         sources = [LineDraws(self, line) for line in range(len(self._plans))]
-        totals = [Totals(source) for source in sources]
+        bundle = self._link is None and all(sampler.can_be_bundled for sampler in self.samplers)
+        batches = self.batches.bundled(self._n_cells) if bundle else self.batches
+        totals = [Totals(LineDraws(self, line, batches)) for line in range(len(self._plans))]
 
         def work(number: int) -> int:
-            lines, redrawn = self._projected(number)
+            lines, redrawn = self._projected(batches, number)
             for sampler, line, collected in zip(self.samplers, lines, totals, strict=True):
                 sampler.collect(*line, collected, number)
             return redrawn
 
-        redrawn = sum(self.batches.map(work))
+        redrawn = sum(batches.map(work))
         return list(zip(sources, totals, strict=True)), redrawn
 
 
 class LineDraws(CellDraws):
     """One line of an engine."""
 
-    def __init__(self, engine: Engine, line: int) -> None:
-        self._engine, self._line, self.batches = engine, line, engine.batches
+    def __init__(self, engine: Engine, line: int, batches: Batches | None = None) -> None:
+        self._engine, self._line, self.batches = engine, line, batches or engine.batches
         self.triangle, self.cells = self.sampler.setting.triangle, self.sampler.setting.future
 
     @property

@@ -23,7 +23,14 @@ Line = TypeVar("Line", bound=Replaceable)
 def without_degenerate(estimate: Callable[[int], tuple[list[Line], np.ndarray]], n: int) -> tuple[list[Line], int]:
     """n sound draws of every line, and the number that were not. ``estimate(size)`` also masks the degenerate."""
     lines, degenerate = estimate(n)
-    waiting, tried = np.flatnonzero(degenerate), n
+    return lines, redraw(lines, np.flatnonzero(degenerate), n, estimate)
+
+
+def redraw(
+    lines: list[Line], waiting: np.ndarray, n: int, estimate: Callable[[int], tuple[list[Line], np.ndarray]]
+) -> int:
+    """Replace the draws at the ``waiting`` positions, which belong to a batch of n, and count all that were unsound."""
+    tried = n
     while len(waiting):
         # Giving up on the rate so far, and not on a count of tries, keeps a hopeless case quick.
         if tried > MOST_TRIES_PER_DRAW * max(n - len(waiting), _FEWEST_TO_JUDGE_BY):
@@ -39,4 +46,4 @@ def without_degenerate(estimate: Callable[[int], tuple[list[Line], np.ndarray]],
             steps.replace_draws(waiting[: len(chosen)], replacement, chosen)
         waiting = waiting[len(chosen) :]
         tried += size if len(waiting) else int(chosen[-1]) + 1
-    return lines, tried - n
+    return tried - n

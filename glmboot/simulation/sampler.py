@@ -12,8 +12,8 @@ from glmboot.estimators import Setting
 from glmboot.estimators.base import is_random, notes_on_size, point_estimate
 from glmboot.models import Fit
 from glmboot.results.cell_draws import Totals
-from glmboot.simulation.noise import Noise, ResidualPool
-from glmboot.simulation.noise.copula import SharedNormals, copula_of, t_scores
+from glmboot.simulation.noise import Gamma, Noise, ResidualPool
+from glmboot.simulation.noise.copula import SharedNormals, copula_of, overrides_draw, t_scores
 from glmboot.simulation.parameters import ParameterDistribution, Parameters
 from glmboot.simulation.plan import Plan
 
@@ -105,6 +105,14 @@ class Sampler:
             residuals = free_residuals(plan.fit, plan.adjustment)[1]
             self._past_noise = ResidualPool(np.sort(residuals) if len(residuals) else np.zeros(1))
         self._shift: np.ndarray | None = None
+
+    @property
+    def can_be_bundled(self) -> bool:
+        """Whether only the cells' noise is random, and the means have a closed form that no other draw can affect."""
+        plan = self.plan
+        closed_form = plan.estimator is None and self.setting.means.chain_ladder and not self.setting.filled.any()
+        other_randomness = plan.uncertainty or plan.copula_df or overrides_draw(plan.structure)
+        return closed_form and type(plan.noise) is Gamma and not other_randomness
 
     def estimator_is_random(self) -> bool:
         return is_random(self._project, self.setting.expected)

@@ -200,3 +200,23 @@ def test_the_warnings_on_draws_start_where_the_manual_says():
     for size, expected in ((31, []), (32, [errors.InstabilityWarning])):
         assert [type(note) for note in notes_on_draws(np.append(steady[2:], [size, -size]), 0)] == expected
     assert "500 pseudo-triangles (20.00%)" in notes_on_draws(steady, 500)[0].cause
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "parametric"},
+        {"process": False},
+        {"correlation": gb.Calendar(0.3)},
+        {"correlation": gb.AR1(0.3), "conditional": True},
+    ],
+    ids=str,
+)
+def test_bundled_batches_give_the_draws_of_single_ones(options):
+    thin = gb.Triangle([[2, 30, 1, 9], [40, 1, 25], [1, 20], [30]], cumulative=False)
+    draws = gb.bootstrap(gb.fit_glm(thin, solver="glmboot"), 70_000, rng=1, **options)
+    source = draws.record.source
+    assert source.sampler.can_be_bundled and source.batches.bundled(16).size == 2 * source.batches.size
+    np.testing.assert_allclose(source.collect(source.cells.row)[1:].T, draws.by_origin.iloc[:, 1:], 1e-6, 1e-6)
+    assert draws.n_degenerate > 1000 or "conditional" in options

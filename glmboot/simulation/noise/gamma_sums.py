@@ -24,10 +24,7 @@ class GammaSums:
         return np.array([positive, positive - self._origins @ means])
 
     def totals(self, sizes: np.ndarray, phi: float | np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        totals = sizes / phi
-        totals[0] = rng.standard_gamma(totals[0])
-        drawn = np.flatnonzero(totals[1] > 0)
-        totals[1].put(drawn, rng.standard_gamma(totals[1].take(drawn)))
+        totals = rng.standard_gamma(sizes / phi)
         totals *= phi
         return totals
 
