@@ -10,12 +10,13 @@ from typing import Any
 
 import glmboot as gb
 from glmboot._core.checks import check_count
-from glmboot._core.notes import distinct, listing
+from glmboot._core.notes import listing
 from glmboot.cli.flags import flag, with_flags
 from glmboot.correlation import STRUCTURES
 from glmboot.errors import InputError
 from glmboot.reporting.analysis import Analysis
 from glmboot.reporting.documents.reported import check_target
+from glmboot.reporting.findings import once_each
 from glmboot.reporting.settings.inputs import paired
 from glmboot.reporting.settings.keys import BENCHMARKS
 from glmboot.simulation.calibrated import Benchmark
@@ -48,7 +49,7 @@ _READING = {
 _TYPES = {"latest_fraction": float, "first_lag": int}
 _SWITCHES = ("header", "transpose")
 _OF_INCURRED = ("sheet", "table", "cells", "value")
-_LISTS = ("keys", "pick", "structures")
+_OTHER_FLAGS = ("benchmark", "calibration", "unit", "at", "to_grain", "keys", "pick", "structures", "n_sims", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -141,19 +142,7 @@ def _command(arguments: argparse.Namespace) -> str:
     words += [] if arguments.cumulative is None else ["--cumulative" if arguments.cumulative else "--incremental"]
     incurred = ["incurred", *(f"incurred_{name}" for name in _OF_INCURRED)]
     words += ["--no-exposure"] if arguments.no_exposure else []
-    for name in (
-        *_SWITCHES,
-        *_READING,
-        *incurred,
-        "benchmark",
-        "calibration",
-        "unit",
-        "at",
-        "to_grain",
-        *_LISTS,
-        "n_sims",
-        "seed",
-    ):
+    for name in (*_SWITCHES, *_READING, *incurred, *_OTHER_FLAGS):
         if (value := getattr(arguments, name)) is None:
             continue
         if isinstance(value, bool):
@@ -215,7 +204,7 @@ def run(arguments: argparse.Namespace) -> str:
         # How the file was read is often the real cause.
         said = [with_flags(error, arguments), *(with_flags(note, arguments) for note in read_with)]
         raise InputError(said[0], remedy=f"The reader also warned: {' '.join(said[1:])}") from error
-    notes = distinct((*read_with, *analysis.warnings))
+    notes = once_each((*read_with, *analysis.warnings))
     analysis = replace(
         analysis, unit=arguments.unit or "", warnings=[type(note)(with_flags(note, arguments)) for note in notes]
     )

@@ -143,9 +143,8 @@ def cede_reserves(
     if isinstance(reserves, Portfolio):
         reserves = reserves.combined_by_origin if treaty is None else reserves.combined
     if not isinstance(reserves, ReserveDistribution):
-        raise InputError(
-            f"Expected a ReserveDistribution, not a {type(reserves).__name__}.", remedy="Give bootstrap's result."
-        )
+        cause = f"Expected a ReserveDistribution, not a {type(reserves).__name__}."
+        raise InputError(cause, remedy="Give bootstrap's result, or a review's distribution.")
     if treaty is not None:
         if not same([aggregate_deductible, aggregate_limit, share], [0, None, 1]):
             raise InputError("A treaty holds its own terms.", remedy="Give it alone, or the terms by origin alone.")

@@ -84,6 +84,8 @@ def is_discounted(rate: Any) -> bool:
 
 def as_subject(losses: Any, treaty: Treaty, rate: Any, timing: Any, n_sims: int | None, rng: Any) -> Subject:
     discounts = is_discounted(rate)
+    if isinstance(getattr(losses, "distribution", None), ReserveDistribution):
+        raise InputError(f"losses is a {type(losses).__name__}.", remedy="Give its distribution.")
     if not isinstance(losses, FrequencySeverity):
         refuse_occurrence_terms(treaty.per_occurrence)
         if n_sims is not None or rng is not None:

@@ -14,10 +14,10 @@ from glmboot.display.words import format_value
 from glmboot.errors import FitError, GlmbootWarning, SimulationError, UnestimatedWarning
 from glmboot.estimators import ChainLadder
 from glmboot.reporting.alternatives import INDEPENDENT, Alternatives
-from glmboot.reporting.documents.document import PERCENT, Document, Format, Section, Table
+from glmboot.reporting.documents.document import Document, Format, Section, Table
 from glmboot.reporting.documents.reported import Reported
 from glmboot.reporting.exhibits import workings
-from glmboot.reporting.exhibits.answer import Answer, headed
+from glmboot.reporting.exhibits.answer import Answer, totalled
 from glmboot.reporting.findings import origin_table, valuation_in_words, versions
 from glmboot.reporting.settings.inputs import Inputs
 from glmboot.simulation.calibrated import calibrated_bootstrap
@@ -91,14 +91,13 @@ class Analysis(Reported):
         paid, (glm, comparison, *_) = self.inputs.paid, self.found
         if glm is None or comparison is None:
             return
-        fitted, note = headed(glm.to_frame(), "Origin"), f"Phi is {glm.phi:,.6g}, on {glm.df_resid} degrees of freedom."
-        title, last = "The chain ladder, as a quasi-Poisson GLM", [len(fitted) - 1]
+        note = f"Phi is {glm.phi:,.6g}, on {glm.df_resid} degrees of freedom."
 
         def link_ratios() -> list[Table]:
             factors = pd.Series([*ChainLadder().development_factors(glm), 1.0])
             return [workings.link_ratios("chain-ladder", paid, factors, {}, "Chain ladder")]
 
-        table = Table("Chain ladder", title, fitted, amounts, {"CV": PERCENT}, note, last)
+        table = totalled("Chain ladder", "The chain ladder, as a quasi-Poisson GLM", glm.to_frame(), amounts, note)
         yield Section("The chain ladder", [table], costly=link_ratios)
         structures = workings.structures(comparison, comparison.remarks[0], amounts)
         yield Section(

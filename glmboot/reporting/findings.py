@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import calendar
 import platform
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
@@ -13,9 +14,12 @@ import pandas as pd
 
 from glmboot._core import __version__
 from glmboot._core.equality import EqualByFields
+from glmboot._core.notes import distinct, led_by
 from glmboot.display.table import AnnotatedFrame
 from glmboot.errors import GlmbootWarning
+from glmboot.estimators.base import without
 from glmboot.reporting.settings.inputs import Inputs
+from glmboot.reporting.settings.keys import MEASURES
 from glmboot.results import ReserveDistribution
 from glmboot.results.one_year import OneYear
 from glmboot.triangles import Triangle
@@ -86,6 +90,11 @@ class Findings(EqualByFields):
 def versions() -> dict[str, str]:
     libraries = {library: version(library) for library in ("numpy", "scipy", "pandas", "statsmodels", "patsy")}
     return {"glmboot": __version__, "python": platform.python_version(), **libraries}
+
+
+def once_each(notes: Sequence[GlmbootWarning]) -> list[GlmbootWarning]:
+    """A range from two triangles repeats what is already said of one, with that one's name in front."""
+    return without(distinct(notes), [led_by(measure, note) for note in notes for measure in MEASURES])
 
 
 def valuation_in_words(triangle: Triangle) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from glmboot._core.notes import distinct, issue, merged
+from glmboot._core.notes import issue, merged
 from glmboot._core.quiet import quietly
 from glmboot.display.export import Exported
 from glmboot.errors import FitError, GlmbootError, GlmbootWarning, SimulationError, UnestimatedWarning
@@ -153,7 +153,7 @@ def reviewed(
         inflation_cost=estimates.cost_of_inflation(findings.MORE_INFLATION),
         remarks=remarks,
         # The review itself takes out the accidents to come, of which the triangle warns.
-        warnings=tuple(note for note in distinct(notes) if note.argument != "earned_share"),
+        warnings=tuple(note for note in findings.once_each(notes) if note.argument != "earned_share"),
     )
 
 

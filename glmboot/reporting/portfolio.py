@@ -11,7 +11,7 @@ import pandas as pd
 from glmboot._core.notes import issue, led_by, listing
 from glmboot._core.threads import on_one_core, one_blas_thread
 from glmboot._core.types import Label
-from glmboot.errors import DataWarning, GlmbootError, GlmbootWarning, InputError, UnestimatedWarning
+from glmboot.errors import AssumptionWarning, DataWarning, GlmbootError, GlmbootWarning, InputError, UnestimatedWarning
 from glmboot.reporting import findings
 from glmboot.reporting.company.exhibits import document_of
 from glmboot.reporting.company.total import LineResult, Total, last_review, notes_on_changed_lines, total_of
@@ -127,7 +127,7 @@ def _reviewed_row(settings: ReviewSettings, inputs: Inputs, before: _LastTime | 
     review = reviewed(settings, inputs, last, alternatives=False)
     notes = list(review.warnings)
     if before is not None and last is not None and abs(last.reserve - before.reserve) > 1e-6 * abs(before.reserve):
-        cause = f"The last review held {before.reserve:,.6g}, and this version of glmboot makes it {last.reserve:,.6g}"
+        cause = f"The last review held {before.reserve:,.2f}, and this version of glmboot makes it {last.reserve:,.2f}"
         notes.append(DataWarning(f"{cause}, from which it is rolled forward."))
     total = ReserveDistribution.of(as_one_row(review.distribution.record, findings.TOTAL))
     return _Row(LineResult.of(review)._replace(draws=total), notes)
@@ -141,6 +141,10 @@ def reviewed_each(
     if settings["n_sims"] <= len(books):
         cause = f"{settings['n_sims']:,} draws are too few to join {len(books):,} triangles."
         raise (settings.place / "n_sims").error(cause, "Give more draws than there are triangles.")
+    if "ultimates" in settings and len(books) > 1:
+        cause = f"The given ultimates are amounts, and each of the {len(books):,} triangles gets the same ones."
+        remedy = "For one triangle's own, review the triangles as a company's [[lines]]."
+        summed.append(AssumptionWarning(cause, remedy=remedy, argument="ultimates"))
     before = {} if last is None else last.starting_points()
     tasks = [(inputs, before.get(name)) for name, inputs in books.items()]
     rows = dict(zip(books, run_all(partial(_row, settings), tasks, executor, workers, progress), strict=True))
@@ -164,9 +168,6 @@ def reviewed_each(
     notes = [led_by(name, note) for name, row in rows.items() for note in row.notes]
     issue([*summed, *notes[:1]])
     return PortfolioReview(
-        source=settings.place.file,
-        settings=settings.values,
-        versions=findings.versions(),
         valuation=next(iter(dates)) if len(dates) == 1 else "their latest valuations",
         previous_valuation=None if last is None else last.valuation,
         by_triangle=table.assign(failure=[*(row.failure for row in rows.values()), ""]),

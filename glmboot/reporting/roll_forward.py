@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmboot._core.notes import listing
+from glmboot.display.words import format_value
 from glmboot.errors import AssumptionWarning, DataWarning, GlmbootError, GlmbootWarning, InputError, UnestimatedWarning
 from glmboot.estimators import Tail
 from glmboot.reporting.findings import Findings, valuation_in_words, with_total
@@ -21,6 +22,7 @@ from glmboot.reporting.settings.inputs import Inputs
 from glmboot.reporting.settings.keys import MEASURES
 from glmboot.results import ReserveDistribution
 from glmboot.triangles import Triangle
+from glmboot.triangles.geometry import earned_share
 from glmboot.triangles.triangle import parts_of
 
 _BY_DEVELOPMENT = {"factors", "exclude", "drop", "periods", "start"}
@@ -49,7 +51,8 @@ def roll_forward(last: Findings, estimates: Estimates) -> Rolled:
         restated = np.nansum(np.where(same_cell, now.cumulative_values[kept] - before[:, None], 0.0), axis=1)
         if (changed := np.abs(restated) > 1e-9 * np.abs(before)).any():
             cause = f"What origin {listing(now.origins[kept][changed])} had {measure} by the last review has since been"
-            notes.append(DataWarning(f"{cause} restated, by {restated.sum():,.6g} in all. That counts as experience."))
+            by = format_value(restated.sum())
+            notes.append(DataWarning(f"{cause} restated, by {by} in all. That counts as experience."))
         columns = {"actual": now.latest.to_numpy()[kept] - before - restated, "expected": expected[rows[kept]]}
         table = with_total(pd.DataFrame(columns, now.origins[kept]))
         return table.assign(difference=table["actual"] - table["expected"])
@@ -176,11 +179,13 @@ def _changes(last: Findings, estimates: Estimates, rows: np.ndarray, notes: list
 
 def _later_inflation(settings: ReviewSettings, old: Triangle, periods: float) -> dict[str, Any]:
     """The rates of the periods that have gone by move from the future into the index."""
-    own, years = dict(settings["inflation"]), int(periods / (old.periods_per_year or 1))
+    own, (years, part) = dict(settings["inflation"]), divmod(periods / (old.periods_per_year or 1), 1)
     if "past" in own:
         own["past"] = Prices(settings, Inputs(old)).foreseen(math.ceil(periods))
     if isinstance(own["future"], list):
-        own["future"] = own["future"][years:] or own["future"][-1:]
+        # After part of a year, each year ahead straddles two of the last review's.
+        rates = np.array(own["future"][int(years) :] or own["future"][-1:])
+        own["future"] = (rates + part * np.diff(rates, append=rates[-1])).tolist()
     return own
 
 
@@ -217,8 +222,10 @@ def as_last_time(last: Findings, inputs: Inputs, now: Mapping[str, Any]) -> tupl
         for method in values.get("methods", ())
     ]
     if "ultimates" in values:
-        given = by_label(values["ultimates"], old.origins)
-        values["ultimates"] = {origin: ultimate for origin, ultimate in given.items() if origin in origins}
+        # A given ultimate is for the accidents to date, so it grows with the share that is earned.
+        was = by_label(Estimates(kept, Inputs(old)).earned.tolist(), old.origins)
+        earned, given = by_label(earned_share(paid).tolist(), paid.origins), by_label(values["ultimates"], old.origins)
+        values["ultimates"] = {x: given[x] * max(earned[x] / was[x], 1) for x in given if x in origins}
     if values.get("earned") != 1:
         values.pop("earned", None)
     if "inflation" in values:
@@ -226,5 +233,4 @@ def as_last_time(last: Findings, inputs: Inputs, now: Mapping[str, Any]) -> tupl
     if "incurred" in values and incurred is None:
         raise InputError("The last review used an incurred triangle, and this one has none.", remedy="Give it.")
     values |= {key: now[key] for key in ("seed", "n_sims")}
-    inputs = Inputs(paid, incurred if "incurred" in values else None)
-    return ReviewSettings(values, kept.place), inputs
+    return ReviewSettings(values, kept.place), Inputs(paid, incurred if "incurred" in values else None)

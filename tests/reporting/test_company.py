@@ -214,3 +214,40 @@ def test_a_total_among_a_portfolios_keys_is_counted_once(review_of, folder):
     found = review_of(f'[portfolio]\nkeys = ["state"]\n{QUICK}', paid='file = "x.csv"\ncumulative = false')
     assert found.reserve == pytest.approx(3 * found.review_of("NJ").reserve)
     assert found.warnings[0].argument == "keep_totals"
+
+
+def test_given_ultimates_that_every_triangle_of_a_portfolio_gets_are_warned_of(review_of, folder):
+    rows = pd.read_csv(folder / "workers_compensation_long.csv")
+    pd.concat([rows.assign(state="NJ"), rows.assign(state="NY", paid=2 * rows["paid"])]).to_csv(folder / "x.csv")
+    rest, paid = f'[portfolio]\nkeys = ["state"]\n{QUICK}', 'file = "x.csv"\ncumulative = false\nvalue = "paid"'
+    found = review_of(rest, "ultimates = { 1997 = 200_000 }", paid)
+    assert "each of the 2 triangles gets the same" in found.warnings[0].cause
+
+
+def test_a_review_given_for_its_draws_is_told_so(years):
+    cover = gb.Treaty(premium=1000, aggregate_limit=5000)
+    with pytest.raises(errors.InputError, match=r"losses is a CompanyReview\. Give its distribution"):
+        gb.risk_transfer(years[1], cover, rate=0.04)
+    with pytest.raises(errors.InputError, match="a review's distribution"):
+        gb.cede_reserves(years[1], treaty=cover)
+
+
+def test_a_company_rolls_forward_to_a_quarter(tmp_path):
+    """Two lines of the same claims, of which one is developed by quarter and the other by year."""
+    rows = gb.ClaimModel.larsen().simulate(rng=1).payments
+    rows.to_csv(tmp_path / "claims.csv", index=False)
+    columns = "".join(f'{name} = "{name}"\n' for name in ("claim", "accident", "payment", "amount"))
+    lines = "".join(f'[[lines]]\nname = "{name}"\nsettings = "{name}.toml"\n' for name in ("quarter", "year"))
+    (tmp_path / "company.toml").write_text(f"n_sims = 200\n{SHARED}\n{lines}")
+    found = None
+    for date in ("2016-12-31", "2017-03-31"):
+        for grain in ("quarter", "year"):
+            own = f'valuation = {date}\nyear_end = 12\ndevelopment_grain = "{grain}"'
+            (tmp_path / f"{grain}.toml").write_text(f'[claims]\nfile = "claims.csv"\n{columns}{own}\n{QUICK}')
+        last, found = found, gb.review(tmp_path / "company.toml", previous=found)
+    since = rows["payment"].between("2017-01-01", "2017-03-31") & (rows["accident"] < "2017-01-01")
+    assert found.valuation == "31 March 2017"
+    assert found.actual_vs_expected["actual"].iloc[:2].tolist() == pytest.approx([rows["amount"][since].sum()] * 2)
+    assert found.changes["previous"].tolist() == pytest.approx(last.by_line["ultimate"].tolist())
+    assert found.changes.iloc[:, :-1].sum(axis=1).tolist() == pytest.approx(found.by_line["ultimate"].tolist())
+    assert found.cash_flows.iloc[-1].tolist() == pytest.approx([found.reserve, found.present_value])

@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import glmboot as gb
 from glmboot.cli import main
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -69,3 +70,16 @@ def test_titles_and_labels_stay_text(review_of, folder, text):
     found.to_excel(folder / "a.xlsx")
     cells = [cell for sheet in openpyxl.load_workbook(folder / "a.xlsx") for row in sheet for cell in row]
     assert {text, *labels} <= {cell.value for cell in cells} and "f" not in {cell.data_type for cell in cells}
+
+
+def test_a_warning_about_one_triangle_is_given_once_and_has_room(auto, book_of, tmp_path):
+    quarters = pd.period_range("2020Q3", periods=10, freq="Q")
+    frames = (each.to_frame(cumulative=True).set_axis(quarters) for each in (auto.paid, auto.incurred))
+    book = book_of(*(gb.Triangle(frame, cumulative=True) for frame in frames))
+    found = book.review(inflation={"past": {"2020": 100, "2021": 103, "2022": 107}, "future": 0.03})
+    assert sum("is interpolated" in note.cause for note in found.warnings) == 1
+    assert "What was unusual or assumed\n1: " in repr(found) and "past = { 2020 = 100, " in repr(found)
+    found.to_excel(tmp_path / "a.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx")["Warnings"]
+    assert sheet["B5"].value.endswith("(DataWarning)")
+    assert sheet.row_dimensions[5].height / 15 * sheet.column_dimensions["B"].width > 1.2 * len(sheet["B5"].value)

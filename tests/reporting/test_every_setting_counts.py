@@ -179,6 +179,11 @@ def test_factors_that_no_method_follows_are_not_shown_as_selected(auto, method, 
     assert "Selected" not in rows and rows["Not used"] == 3
 
 
+def test_a_tails_periods_that_are_the_default_are_not_said_to_move_the_range(auto):
+    found = auto.review(paid={"tail": {"factor": 1.05, "periods": 1}})
+    assert found.judgement.loc["paid.tail.periods", "bears_on"] == "not used"
+
+
 def test_one_entry_that_does_nothing_is_reported(auto):
     found = auto.review(paid={"factors": {"1": 3.0, "9": 1.001}}, ultimates={"1997": 40_000})
     assert [note.argument for note in found.warnings if "without it" in note.cause] == ["paid.factors.1"]

@@ -69,3 +69,35 @@ def test_a_year_that_goes_as_assumed_moves_no_ultimate(book_of):
     rolled = last.roll_forward(book.paid, book.incurred)
     assert rolled.actual_vs_expected["difference"].iloc[1:-1].abs().max() < 1e-3
     assert rolled.reserve == pytest.approx(book.estimates(methods=CHAIN_LADDER, inflation=stated).payments.sum())
+
+
+def test_a_true_loss_ratio_on_incurred_allows_for_the_inflation_of_claims_still_open(book_of):
+    """Seen for six periods, the book has 7% of each origin open, all of which is paid in the seventh."""
+    shares, index = np.append(PATTERN[:6] / PATTERN[:6].sum() * 0.93, 0.07), 1.1 ** CALENDAR[:6, :7]
+    paid = (1000 * shares * index).cumsum(axis=1)
+    case = 1000 * (1 - shares.cumsum()) * index * np.minimum(0.5 + 0.1 * np.arange(7), 1)
+    book = book_of(
+        *(
+            gb.Triangle(np.where(CALENDAR[:6, :6] < 6, x[:, :6], np.nan), cumulative=True, exposure=2000 * index[:, 0])
+            for x in (paid, paid + case)
+        )
+    )
+    ratios = (paid[:, -1] / book.paid.exposure).tolist()
+    methods = [{"method": "bornhuetter_ferguson", "triangle": "incurred", "loss_ratio": ratios}]
+    for own in ({}, {"tail": 1.05}):
+        found = book.estimates(methods=methods, paid=own, inflation={"past": index[0, :6].tolist(), "future": 0.1})
+        np.testing.assert_allclose(found.reserves["Selected"], paid[:, -1] - book.paid.latest)
+
+
+@pytest.mark.parametrize(
+    ("past", "warned"),
+    [
+        ([3, 3, 4, 4, 3, 3, 3, 3, 4, 3], True),
+        ([1.02, 1.03, 1.02, 1.02, 1.01, 1.03, 1.05, 1.09, 1.07, 1.04], True),
+        ([135, 132, 128, 125, 122, 118, 115, 110, 105, 100], True),
+        ([100, 105, 110, 109, 118, 122, 122, 128, 132, 135], False),
+    ],
+)
+def test_rates_or_a_reversed_list_given_for_the_index_are_warned_of(auto, past, warned):
+    notes = auto.estimates(methods=CHAIN_LADDER, inflation={"past": past, "future": 0.03}).warnings
+    assert any(note.argument == "inflation.past" for note in notes) is warned

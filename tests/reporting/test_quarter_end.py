@@ -85,3 +85,17 @@ def test_selections_are_not_carried_to_periods_of_another_length(claims_review):
     assert later.changes["experience"].isna().any() and "is not split" in str(later.warnings)
     with pytest.raises(errors.InputError, match="paid factors by development periods"):
         last.roll_forward(later.paid, later.incurred)
+
+
+def test_a_given_ultimate_of_an_unfinished_origin_grows_as_it_is_earned(claims_review):
+    last = claims_review("2024-03-31", 'development_grain = "quarter"\n[ultimates]\n2023 = 800_000\n2024 = 190_000')
+    later = claims_review("2024-09-30", 'development_grain = "quarter"')
+    rolled = last.roll_forward(later.paid, later.incurred)
+    assert rolled.by_origin["ultimate"].iloc[-3:-1].tolist() == pytest.approx([800_000, 3 * 190_000])
+    assert rolled.changes.loc[2024, "experience"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_quarter_that_goes_by_is_taken_off_the_future_rates(claims_review):
+    last = claims_review("2023-12-31", 'development_grain = "quarter"\n[inflation]\nfuture = [0.1, 0.02]')
+    later = claims_review("2024-03-31", 'development_grain = "quarter"')
+    assert last.roll_forward(later.paid, later.incurred).settings["inflation"]["future"] == pytest.approx([0.08, 0.02])

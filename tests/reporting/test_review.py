@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 import glmboot as gb
 from glmboot import errors
 from glmboot.cli import main
-from glmboot.reporting.settings.file import ReviewSettings
 
 CHAIN_LADDER = '[[methods]]\nmethod = "chain_ladder"\n'
 INCURRED = '[incurred]\nfile = "commercial_auto_incurred.csv"\ncumulative = true\n'
@@ -111,6 +110,9 @@ def test_a_review_is_saved_whole_and_runs_the_same_twice(example, folder):
         ("factors = { 1 = 0.001 }", r"line 6, paid.factors: The factor of 0.001"),
         ('[premium]\nfile = "data\\triangle.csv"', r"line 7, premium.file: .* holds a tab.* single quotes"),
         ("[inflation]\npast = [100, 103]", "'future' is missing"),
+        ("ultimates = { 1997 = 46000 }", "line 6, paid.ultimates: .* Move it to the top"),
+        ("[discount]\nrate = { 0.5 = 0.03, 2 = 0.04 }", "line 7, discount.rate.0: .* a fraction in quotes"),
+        ("[capital]\nrate = 0.06\nlevel = 0.005", "line 8, capital.level: .* above 0.5"),
         ("[inflation]\nfuture = 4", "For 4%, write 0.04"),
         ("[inflation]\npast = { 1997 = 100 }\nfuture = 0", "line 7, inflation.past: .*1988"),
     ],
@@ -149,7 +151,6 @@ def test_damaged_settings_give_only_named_errors(tmp_path_factory, data):
     lines[at] = data.draw(st.sampled_from(["", lines[at][:-3], *(f"{lines[at].split('=')[0]}= {x}" for x in values)]))
     (path := tmp_path_factory.mktemp("damaged") / "review.toml").write_text("\n".join(lines))
     try:
-        ReviewSettings.read(path)
         assert np.isfinite(gb.review(path).reserve)
     except gb.GlmbootError as error:
         assert error.cause

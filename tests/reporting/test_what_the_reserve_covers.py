@@ -15,6 +15,7 @@ METHODS = [
     [],
     CHAIN_LADDER,
     ON_INCURRED,
+    [{"method": "bornhuetter_ferguson", "loss_ratio": 0.8, "triangle": "incurred"}],
     [{"method": "glm"}, {"method": "calibrated"}],
     [{"method": "cape_cod"}, {"method": "benktander", "loss_ratio": 0.7, "triangle": "incurred"}],
     [{"method": "bornhuetter_ferguson", "loss_ratio": 0.7}, {"method": "expected_loss_ratio", "loss_ratio": 0.8}],
@@ -25,12 +26,14 @@ def said(review):
     return " ".join(map(str, review.warnings))
 
 
-@settings(max_examples=24, derandomize=True, deadline=None)
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.data())
 def test_the_reserve_never_falls_as_a_tail_grows(slow_book, auto, data):
     book, methods = data.draw(st.sampled_from([slow_book, auto])), data.draw(st.sampled_from(METHODS))
     grown, other = data.draw(st.permutations(["paid", "incurred"]))
     fixed = {other: data.draw(st.sampled_from([{}, {"tail": 1.1}, {"latest": 3}]))}
+    index = (1.04 ** np.arange(book.paid.shape[0])).tolist()
+    fixed["inflation"] = data.draw(st.sampled_from([{}, {"future": 0.03}, {"past": index, "future": 0.06}]))
     tails = sorted(data.draw(st.lists(st.sampled_from([1, 1.0001, 1.01, 1.1, 1.25, 1.6]), min_size=2, max_size=2)))
     steps = [book.estimates(methods=methods, **fixed, **{grown: own}) for own in ({}, *({"tail": x} for x in tails))]
     assert (np.diff([each.reserves["Selected"] for each in steps], axis=0) > -1e-6).all()

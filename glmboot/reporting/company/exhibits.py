@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from glmboot.reporting.company.total import Total
-from glmboot.reporting.documents.document import PERCENT, Document, Format, KeyFigure, Section, Table
+from glmboot.reporting.documents.document import Document, KeyFigure, Section, Table
 from glmboot.reporting.exhibits import workings
-from glmboot.reporting.exhibits.answer import NOT_CALIBRATED, Answer, headed
+from glmboot.reporting.exhibits.answer import NOT_CALIBRATED, Answer, totalled
 from glmboot.reporting.findings import MORE_INFLATION
 from glmboot.reporting.settings.file import listed
 from glmboot.results.statistics import percent_labels
 
-_FORMATS = {"Loss ratio": PERCENT, "Warnings": Format(), "Percentile": Format(0, percent=True)}
 _SPREAD = ["sd", "low", "high"]
 _SHARING = "The benefit is shared in proportion to each one's own amount times one less its correlation with the total."
 _CAPITAL = (
@@ -51,7 +50,7 @@ def document_of(
 
     def tables(sheet: str, title: str, frame: pd.DataFrame | None, note: str = "", by: str = side) -> Iterator[Table]:
         if frame is not None:
-            yield Table(sheet, title, headed(frame, by), amounts, _FORMATS, note, [len(frame) - 1])
+            yield totalled(sheet, title, frame, amounts, note, by)
 
     rows = rows[rows["reserve"].notna()].drop(columns="failure", errors="ignore")
     basis = "reserve" if total.present_values is None else "present value"

@@ -17,7 +17,7 @@ from glmboot.reporting.company.total import LineResult, Total, last_review, note
 from glmboot.reporting.documents.document import Document, Format, Table
 from glmboot.reporting.documents.reported import Reported
 from glmboot.reporting.exhibits.review import document_of as line_document
-from glmboot.reporting.findings import valuation_in_words, versions
+from glmboot.reporting.findings import valuation_in_words
 from glmboot.reporting.line_review import Review, reviewed
 from glmboot.reporting.settings.file import ReviewSettings
 from glmboot.reporting.settings.inputs import read_one
@@ -108,7 +108,7 @@ class CompanyReview(Total, Reported):
 _TESTED = (
     "With it, the 90% ranges of US companies' totals held their share of real outcomes. The far tail was not tested."
 )
-_NOT_TESTED = f"Totals were back-tested only at {BETWEEN_LINES:g}, with every line calibrated. So this one is not."
+_NOT_TESTED = f"It is not calibrated, which takes a calibrated range in every line and {BETWEEN_LINES:g} between them."
 
 
 def reviewed_company(document: dict[str, Any], place: Place, previous: object) -> CompanyReview:
@@ -139,7 +139,7 @@ def _check_valuations(triangles: Mapping[str, Triangle], place: Place) -> None:
     dates = {name: valuation_in_words(triangle) for name, triangle in triangles.items()}
     if len(set(dates.values())) > 1:
         cause = f"The valuations differ: {listing((f'{name} is at {date}' for name, date in dates.items()), 20)}."
-        raise place.error(cause, "Bring the data to one date, or cut them all back with at = in the company's file.")
+        raise place.error(cause, "Bring the data to one date, or cut them all back with at = a date that all have.")
 
 
 def _company(settings: ReviewSettings, lines: dict[str, Review], notes: list[GlmbootWarning]) -> CompanyReview:
@@ -148,9 +148,6 @@ def _company(settings: ReviewSettings, lines: dict[str, Review], notes: list[Glm
     table, fields = total_of(results, matrix, settings, notes)
     before = {line.previous_valuation for line in lines.values()} - {None}
     return CompanyReview(
-        source=settings.place.file,
-        settings=settings.values,
-        versions=versions(),
         valuation=next(iter(lines.values())).valuation,
         previous_valuation=" or ".join(sorted(map(str, before))) or None,
         lines=lines,

@@ -14,7 +14,7 @@ from glmboot._core.notes import listing
 from glmboot._core.quiet import collected
 from glmboot.display.export import Exported
 from glmboot.errors import DataWarning, GlmbootWarning, InputError, UnestimatedWarning
-from glmboot.reporting.findings import Findings, with_loss_ratio, with_total
+from glmboot.reporting.findings import Findings, versions, with_loss_ratio, with_total
 from glmboot.reporting.settings.file import ReviewSettings, discount_rate
 from glmboot.results import Portfolio, ReserveDistribution
 from glmboot.results.adjustments import discount_factors
@@ -100,7 +100,7 @@ class Total(EqualByFields, Exported):
 def total_of(
     lines: Mapping[str, LineResult], correlation: Any, settings: ReviewSettings, notes: list[GlmbootWarning]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The table by line, and the fields of a ``Total`` that come from the lines. Warnings are added to ``notes``.
+    """The table by line, and the fields that a company and a portfolio find alike. Warnings are added to ``notes``.
 
     One set of ranks joins the reserves, the present values and the one-year losses, so all have the same correlation.
     """
@@ -119,6 +119,9 @@ def total_of(
     spreads = [(each.sd, *each.interval(chosen["level"])) for each in (*joined.values(), total)]
     table[["sd", "low", "high"]] = spreads
     fields = {
+        "source": settings.place.file,
+        "settings": settings.values,
+        "versions": versions(),
         "distribution": total,
         "present_values": None if present is None else present.to_numpy().sum(axis=1),
         "diversification": allocation_of(draws - draws.mean(), chosen["risk_percentile"]),
@@ -181,9 +184,8 @@ def _capital(lines: Mapping[str, LineResult], losses: pd.DataFrame, notes: list[
     """Each line's share of the total's capital runs off with that line's reserve, so its margin scales with it."""
     levels = {name: line.settings["capital"]["level"] for name, line in lines.items() if "capital" in line.settings}
     if len(set(levels.values())) > 1:
-        cause = (
-            f"The total has no capital, since its level differs: {listing(f'{x} has {y}' for x, y in levels.items())}."
-        )
+        each = listing(f"{name} has {level}" for name, level in levels.items())
+        cause = f"The total has no capital, since its level differs: {each}."
         notes.append(UnestimatedWarning(cause, remedy="Give one level, under [capital] in the company's file."))
         return {}
     level = max(levels.values(), default=Total.capital_level)

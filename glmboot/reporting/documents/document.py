@@ -97,7 +97,9 @@ class Table:
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         lines = ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
         after = [f"{row}: {words}" for heading in long for row, words in cells[heading].items() if words]
-        return "\n".join([self.title, *lines, *(wrapped(words) for words in (*after, self.note) if words)])
+        return "\n".join(
+            [self.title, *(lines if widths else ()), *(wrapped(words) for words in (*after, self.note) if words)]
+        )
 
 
 class Picture(NamedTuple):
@@ -122,9 +124,6 @@ class Section(NamedTuple):
     detail: bool = False
     costly: Callable[[], Sequence[str | Table | Picture]] = tuple
 
-    def completed(self) -> Section:
-        return Section(self.heading, [*self.parts, *self.costly()], self.detail)
-
 
 @dataclass(frozen=True, eq=False)
 class Document:
@@ -141,7 +140,7 @@ class Document:
 
     @cached_property
     def whole_sections(self) -> list[Section]:
-        return [section.completed() for section in self.sections]
+        return [Section(each.heading, [*each.parts, *each.costly()], each.detail) for each in self.sections]
 
     def tables(self) -> Iterator[Table]:
         return (part for section in self.whole_sections for part in section.parts if isinstance(part, Table))

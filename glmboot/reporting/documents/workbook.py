@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 MARK = b"written by glmboot"
 _NAVY, _PALE, _GREY, _BLUE = "17365D", "E8EEF6", "666666", "0B57D0"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_HEADINGS_ROW, _WIDEST, _LONGEST_NAME = 4, 90, 31
+# A width counts digits, and a letter of another font can take this much more room.
+_ROOM, _HEADINGS_ROW, _WIDEST, _LONGEST_NAME = 1.2, 4, 100, 31
 
 
 def _put(sheet: Worksheet, row: int, column: int, value: object, form: Format | None = None, **font: Any) -> Any:
@@ -86,7 +87,7 @@ def _table(sheet: Worksheet, table: Table, subtitle: str) -> None:
     headings, is_text = [str(written.index.name or ""), *written.columns], [True, *table.text_columns]
     columns = [written.index, *(column for _, column in written.items())]
     widths = [
-        float(min(max(9, *map(len, column), min(1.15 * len(heading), 27)) + 3, _WIDEST))
+        min(max(9, _ROOM * max(map(len, column), default=0), min(_ROOM * len(heading), 27)) + 3, _WIDEST)
         for heading, column in zip(headings, columns, strict=True)
     ]
     _lay_out(sheet, table.title, subtitle, widths)
@@ -97,9 +98,8 @@ def _table(sheet: Worksheet, table: Table, subtitle: str) -> None:
         cell.alignment = Alignment("left" if is_text[column] else "right", wrap_text=True, indent=int(is_text[column]))
     # Not every program grows a row to fit its wrapped text.
     for row, texts in enumerate([headings, *written.itertuples()], start=_HEADINGS_ROW):
-        lines = max(math.ceil(1.15 * len(text) / (width - 2)) for text, width in zip(texts, widths, strict=True))
-        if row == _HEADINGS_ROW or max(map(len, texts)) + 3 > _WIDEST:
-            sheet.row_dimensions[row].height = 15.5 * max(lines, 1)
+        lines = max(math.ceil(_ROOM * len(text) / (width - 2)) for text, width in zip(texts, widths, strict=True))
+        sheet.row_dimensions[row].height = 15.5 * max(lines, 1)
     fonts: dict[str, dict[str, Any]] = {"struck": {"strike": True, "color": _GREY}, "chosen": {"color": _BLUE}}
     formats = [None, *table.column_formats]
     for row, (label, values) in enumerate(zip(written.index, table.frame.to_numpy(object), strict=True)):

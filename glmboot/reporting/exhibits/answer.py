@@ -31,6 +31,7 @@ _HEADINGS = {
     "aic": "AIC",
     "unearned": "Unearned, not reserved",
 }
+_NOT_AMOUNTS = {"Loss ratio": PERCENT, "CV": PERCENT, "Warnings": Format(), "Percentile": Format(0, percent=True)}
 _OTHERS = {"independent": "Textbook bootstrap", "schedule_p prior": "Slow calendar process", "ar1": "AR(1)"}
 _WHAT_CALIBRATED_MEANS = (
     "Calibrated means tested on real outcomes, for the total. Single origins, tails, inflation and the 99.5th "
@@ -48,6 +49,11 @@ def headed(frame: pd.DataFrame, side: str, *, own_columns: bool = True) -> pd.Da
     labels = [*frame.index[:-1], *("Total" if label == "total" else label for label in frame.index[-1:])]
     plain = pd.DataFrame(frame).set_axis(pd.Index(labels, name=side, dtype=object, tupleize_cols=False))
     return plain.rename(columns=heading if own_columns else str)
+
+
+def totalled(sheet: str, title: str, frame: pd.DataFrame, amounts: Format, note: str = "", by: str = "Origin") -> Table:
+    """A table of our own columns, whose last row is the total."""
+    return Table(sheet, title, headed(frame, by), amounts, _NOT_AMOUNTS, note, [len(frame) - 1])
 
 
 @dataclass(frozen=True)
@@ -108,15 +114,8 @@ class Answer:
         ]
 
     def by_origin(self, table: pd.DataFrame, note: str = "") -> Table:
-        return Table(
-            "By origin",
-            "Reserve and ultimate by origin",
-            headed(table, "Origin"),
-            self.amounts,
-            {"Loss ratio": PERCENT},
-            f"{note} The figures of single origins were not calibrated.".strip(),
-            strong=[len(table) - 1],
-        )
+        note = f"{note} The figures of single origins were not calibrated.".strip()
+        return totalled("By origin", "Reserve and ultimate by origin", table, self.amounts, note)
 
     def percentiles(self, wanted: list[float], present_values: np.ndarray | None = None) -> Table:
         tags, columns = list(map(self.tag, wanted)), {"Reserve": self.draws.quantile(wanted)}
@@ -138,14 +137,13 @@ class Answer:
         """``others`` holds other models' mean, sd, low and high. A ``comparison`` takes the place of their table."""
         ends = [(1 - self.level) / 2, (1 + self.level) / 2]
         spread = self.draws.summary(ends)[["mean", "sd", "cv", *percent_labels(ends)]]
-        spread = headed(spread, "Origin")
-        spread["CV"] = spread["CV"].where(np.isfinite(spread["CV"]))
+        spread = spread.assign(cv=spread["cv"].where(np.isfinite(spread["cv"])))
         note = "Only the total was calibrated." if self.tested else "None of these was calibrated."
         others = others.rename(index=lambda name: _OTHERS.get(name) or heading(name))
         parts: list[str | Table | Picture] = [
             Picture("The distribution of the total reserve", (9, 3 + 0.3 * len(others)), partial(self._draw, others)),
             self.percentiles(percentiles, present_values),
-            Table("Range by origin", "Range by origin", spread, self.amounts, {"CV": PERCENT}, note, [len(spread) - 1]),
+            totalled("Range by origin", "Range by origin", spread, self.amounts, note),
         ]
         if comparison is not None:
             parts.append(comparison)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmboot.reporting.documents.document import PERCENT, Document, Format, KeyFigure, Section, Table
 from glmboot.reporting.exhibits import workings
-from glmboot.reporting.exhibits.answer import NOT_CALIBRATED, Answer, headed
+from glmboot.reporting.exhibits.answer import NOT_CALIBRATED, Answer, headed, totalled
 from glmboot.reporting.findings import MORE_INFLATION, Findings
 from glmboot.reporting.reserving.estimates import model_options
 from glmboot.reporting.reserving.inflation import Prices
@@ -95,10 +95,6 @@ def _link_ratios(found: Findings, inputs: Inputs) -> list[Table]:
     return tables
 
 
-def _with_total(sheet: str, title: str, frame: pd.DataFrame, amounts: Format, note: str = "") -> Table:
-    return Table(sheet, title, frame, amounts, {"Percentile": Format(0, percent=True)}, note, [len(frame) - 1])
-
-
 def _rolled(found: Findings, amounts: Format) -> Iterator[Table]:
     if found.actual_vs_expected is None or found.changes is None:
         return
@@ -107,21 +103,21 @@ def _rolled(found: Findings, amounts: Format) -> Iterator[Table]:
         "The percentile places the actual payments in the last review's forecast of them. Where only part of a "
         "development period has gone by, its amounts are expected evenly over it."
     )
-    yield _with_total("Actual against expected", title, headed(found.actual_vs_expected, "Origin"), amounts, note)
+    yield totalled("Actual against expected", title, found.actual_vs_expected, amounts, note)
     if (incurred := found.actual_vs_expected_incurred) is not None:
         title = f"The change in incurred since {found.previous_valuation}, actual against expected"
         note = "The expected change follows the last review's incurred factors."
-        yield _with_total("Incurred against expected", title, headed(incurred, "Origin"), amounts, note)
+        yield totalled("Incurred against expected", title, incurred, amounts, note)
     note = (
         "Experience is what the new data does under the last review's settings. Assumptions is what the changes to "
         "those settings then add. New origins counts all accidents since the last review."
     )
-    yield _with_total("Change in ultimate", "Why the ultimates moved", headed(found.changes, "Origin"), amounts, note)
+    yield totalled("Change in ultimate", "Why the ultimates moved", found.changes, amounts, note)
 
 
 def _methods(found: Findings, amounts: Format) -> Iterator[Table]:
-    ultimates = headed(found.ultimates, "Origin", own_columns=False)
-    yield _with_total("Methods", "Ultimate by method", ultimates, amounts, _notes(found, "methods", "ultimates"))
+    ultimates, note = headed(found.ultimates, "Origin", own_columns=False), _notes(found, "methods", "ultimates")
+    yield Table("Methods", "Ultimate by method", ultimates, amounts, note=note, strong=[len(ultimates) - 1])
     if found.weights.shape[1] > 1:
         yield Table("Weights", "Weight of each method", found.weights.rename_axis("Origin"), PERCENT)
     if found.judgement is not None and len(found.judgement):
@@ -149,16 +145,13 @@ def _capital(found: Findings, answer: Answer) -> Iterator[str | Table]:
         f"loss at {level} and single origins were not back-tested. {remark}"
     )
     title = "The change in the estimate over one year"
-    yield _with_total(
-        "One year", title, headed(pd.DataFrame(columns), "Origin"), answer.amounts, " ".join(note.split())
-    )
+    yield totalled("One year", title, pd.DataFrame(columns), answer.amounts, " ".join(note.split()))
     if found.capital is not None:
         note = (
             f"The capital starts as the one-year loss at {level}, runs off with the discounted reserve, and costs "
             f"{100 * own['rate']:g}% a year. The margin was not back-tested. {_notes(found, 'capital')}"
         )
-        table = headed(found.capital, "Year")
-        yield _with_total("Capital", "The cost-of-capital margin", table, answer.amounts, note.strip())
+        yield totalled("Capital", "The cost-of-capital margin", found.capital, answer.amounts, note.strip(), "Year")
 
 
 def _cash_flows(found: Findings, amounts: Format) -> Table:
@@ -171,4 +164,4 @@ def _cash_flows(found: Findings, amounts: Format) -> Table:
     if found.incurred is not None:
         note += " Claims still open at the last development period are paid over the tail's periods, or in one year."
     note = f"{note} {_notes(found, 'discount')}".strip()
-    return _with_total("Cash flows", "Expected payments", headed(found.cash_flows, "Period"), amounts, note)
+    return totalled("Cash flows", "Expected payments", found.cash_flows, amounts, note, "Period")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmboot._core.quiet import quietly
 from glmboot.errors import FitError, GlmbootWarning
+from glmboot.estimators import ChainLadder
 from glmboot.estimators.arguments import by_factor, dropped_links
 from glmboot.models import fit_glm
 from glmboot.reporting.documents.document import FACTOR, Format, Picture, Section, Table
@@ -34,16 +35,15 @@ def link_ratios(
     marks = {
         (int(row), int(link)): "struck" for row, link in np.argwhere(dropped_links(chosen.get("drop", ()), triangle))
     }
-    given = [*by_factor("factors", _frozen(chosen.get("factors")), triangle), chosen.get("tail", {}).get("factor")]
+    given = [
+        *by_factor("factors", ChainLadder(factors=chosen.get("factors")).factors, triangle),
+        chosen.get("tail", {}).get("factor"),
+    ]
     marks |= {(len(frame) - 2, link): "chosen" for link, factor in enumerate(given) if factor is not None}
     if marks:
         note = f"A ratio that was dropped by name is struck out, and a factor that was entered is in blue. {note}"
     title = f"{measure.capitalize()} link ratios"
     return Table(title, title, frame, FACTOR, note=note.strip(), strong=[len(frame) - 2], marks=marks)
-
-
-def _frozen(factors: object) -> object:
-    return tuple(factors) if isinstance(factors, list) else factors
 
 
 def amounts_to_date(measure: str, triangle: Triangle, amounts: Format) -> Table:
@@ -77,8 +77,8 @@ def diagnostics(triangle: Triangle, amounts: Format, model: Mapping[str, Any]) -
 def closing(
     warnings: Sequence[GlmbootWarning], settings: Iterable[tuple[str, object]], remark: str = ""
 ) -> list[Section]:
-    rows = [[type(note).__name__, str(note)] for note in warnings] or [["None", ""]]
-    noted = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="Number"), ["Kind", "Message"])
+    rows = [f"{note} ({type(note).__name__})" for note in warnings] or ["None."]
+    noted = pd.DataFrame({"Message": rows}, pd.RangeIndex(1, len(rows) + 1, name="Number"))
     listed = pd.Series({name: str(value) for name, value in settings}).rename_axis("Setting").to_frame("Value")
     return [
         Section("Warnings", [Table("Warnings", "What was unusual or assumed", noted, note=remark)], not warnings),

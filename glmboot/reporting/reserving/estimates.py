@@ -12,6 +12,7 @@ import pandas as pd
 
 from glmboot._core.notes import led_by, listing
 from glmboot._core.quiet import collected, quietly
+from glmboot.display.words import format_value
 from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning, InputError, SimulationError, UnestimatedWarning
 from glmboot.estimators import Benktander, BornhuetterFerguson, CapeCod, ChainLadder, Estimator, Refit, Tail
 from glmboot.estimators.base import projected
@@ -68,7 +69,7 @@ class Estimates:
         """Errors get their place in the file, and warnings their triangle."""
         with place.blamed(), collected() as heard:
             yield
-        self.notes += [note if measure == "paid" else led_by("Incurred", note) for note in heard]
+        self.notes += [note if measure == "paid" else led_by(measure, note) for note in heard]
 
     @cached_property
     def _data(self) -> dict[str, Triangle | Fit]:
@@ -249,7 +250,7 @@ class Estimates:
         if kind == "cape_cod":
             options = {key: method[key] for key in ("trend", "decay", "on_level") if key in method}
             return CapeCod(pattern=pattern, **options)
-        real = ratios.fillna(ratios.mean()) * self.prices.real_per_nominal(self._runoff.pattern())
+        real = ratios.fillna(ratios.mean()) * self.prices.real_per_nominal(self._runoff.pattern(method["triangle"]))
         prior = BornhuetterFerguson(real, pattern=pattern)
         return prior if kind == "bornhuetter_ferguson" else Benktander(prior, method.get("iterations", 2))
 
@@ -341,7 +342,7 @@ class Estimates:
             if (low := low & (stated | (self.earned < 1))).any():
                 yield AssumptionWarning(
                     f"{name}: the ultimate of origin {listing(self.origins[low])} is below the amount paid, which "
-                    f"gives a reserve of {self.reserves[name][low].sum():,.6g}.",
+                    f"gives a reserve of {format_value(self.reserves[name][low].sum())}.",
                     remedy="Unless recoveries are due, check that it is an ultimate, in the unit of the amounts.",
                     argument="ultimates",
                 )
@@ -360,6 +361,6 @@ class Estimates:
             yield AssumptionWarning(
                 f"The premium of origin {self.origins[-1]} looks like what is earned to date. It is taken as the whole "
                 "origin's, so any method that leans on it gives too little.",
-                remedy=f"If so, give {premium.iloc[-1] / share:,.6g} for the whole origin.",
+                remedy=f"If so, give {format_value(premium.iloc[-1] / share)} for the whole origin.",
                 argument="premium",
             )

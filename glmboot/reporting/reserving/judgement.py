@@ -64,7 +64,7 @@ def _measured(estimates: Estimates, path: KeyPath) -> tuple[float, str]:
         return float(change.sum()), RESERVE
     if np.abs(change).max() > least:
         return 0.0, TIMING
-    in_range = path[:2] in (("paid", "exclude"), ("paid", "tail"))
+    in_range = path[:2] in (("paid", "exclude"), ("paid", "tail")) and path[-1] != "periods"
     if path[0] in ("benchmark", "calibration"):
         # Where the centre is the benchmark's own, a part of it that leaves the centre alone does nothing.
         in_range = values["range"]["model"] == "calibrated" and not (path[1:] and estimates.is_calibrated_centre)

@@ -86,10 +86,21 @@ class Runoff:
         timed = [measure for measure, tail in given.items() if tail.periods or tail.factor is None]
         return self._tail_shares([*timed, "paid"][0])
 
-    def pattern(self) -> np.ndarray:
-        """The part of the ultimate that is paid in each column, those of the tail included."""
-        developed = 1 / self._factors.loc["paid"].to_numpy()[::-1].cumprod()[::-1]
-        return np.append(np.diff(developed, prepend=0.0), (1 - developed[-1]) * self._tail_shares("paid"))
+    @property
+    def _share_within(self) -> float:
+        """The part of an ultimate that is neither a tail's nor still open at the last period."""
+        (paid, incurred, _), share = self._inputs, 1.0
+        oldest = paid.past[:, -1]
+        if incurred is not None and (reported := incurred.latest[oldest].sum()) > 0:
+            share = min(self._to_date[oldest].sum() / reported, 1.0)
+        return min(share / max(self.tail("incurred"), 1), 1 / max(self.tail("paid"), 1))
+
+    def pattern(self, measure: str = "paid") -> np.ndarray:
+        """The part of the ultimate that is paid in each column, tail included, for a method on this triangle."""
+        developed, late = 1 / self._factors.loc["paid"].to_numpy()[::-1].cumprod()[::-1], self._tail_shares("paid")
+        if measure == "incurred":
+            developed, late = developed / developed[-1] * self._share_within, self._open_shares
+        return np.append(np.diff(developed, prepend=0.0), (1 - developed[-1]) * late)
 
     def with_tail(self, within: np.ndarray, measure: str, still_open: np.ndarray | None = None) -> np.ndarray:
         """A paid tail and the claims still open estimate the same payments, so the larger of them counts."""
@@ -103,15 +114,10 @@ class Runoff:
 
     def of_total(self, unpaid: np.ndarray) -> np.ndarray:
         """The part that the oldest origins still have open, or a tail, is paid late, and the rest on the pattern."""
-        (paid, incurred, _), share = self._inputs, 1.0
-        oldest = paid.past[:, -1]
-        if incurred is not None and (reported := incurred.latest[oldest].sum()) > 0:
-            share = min(self._to_date[oldest].sum() / reported, 1.0)
-        share = min(share / max(self.tail("incurred"), 1), 1 / max(self.tail("paid"), 1))
-        remaining = future_share(paid)
-        weights = remaining * np.maximum(self.pattern()[: paid.shape[1]], 0)
+        remaining = future_share(self._inputs.paid)
+        weights = remaining * np.maximum(self.pattern()[: remaining.shape[1]], 0)
         # An origin for which the pattern has nothing left pays in its next period.
         weights = np.where(weights.any(axis=1, keepdims=True), weights, (remaining > 0).cumsum(axis=1) == 1)
-        late = np.clip((1 - share) * (self._to_date + unpaid), 0, np.maximum(unpaid, 0))
+        late = np.clip((1 - self._share_within) * (self._to_date + unpaid), 0, np.maximum(unpaid, 0))
         late = np.where(remaining.any(axis=1), late, unpaid)
         return np.hstack([scaled_to(weights, unpaid - late), np.outer(late, self._open_shares)])

@@ -70,10 +70,6 @@ class ReviewSettings:
         """The settings that a review holds. They are checked again, since the review may have come from a file."""
         return cls.checked(values, Place(source, {}))
 
-    @classmethod
-    def read(cls, path: FilePath) -> ReviewSettings:
-        return cls.checked(*read_toml(path))
-
 
 def read_toml(path: FilePath) -> tuple[dict[str, Any], Place]:
     if not isinstance(path, (str, os.PathLike)):
@@ -139,9 +135,10 @@ def listed(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, s
             yield prefix + key, written(value)
 
 
-def written(value: object) -> str:
+def written(value: object, *, nested: bool = False) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {written(each)}" for key, each in value.items()) or "fitted"
+        entries = ", ".join(f"{key} = {written(each, nested=True)}" for key, each in value.items())
+        return f"{{ {entries} }}" if nested else entries or "fitted"
     if isinstance(value, list):
         return f"[{', '.join(map(written, value))}]"
     if isinstance(value, bool):

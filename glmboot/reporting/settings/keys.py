@@ -64,11 +64,12 @@ def _tail(value: object, place: Place) -> dict[str, Any]:
 
 
 def _rate(value: object, place: Place) -> Any:
-    rate = by_label(number(-1, 1, inside=True))(value, place)
-    for years in rate if isinstance(rate, dict) else ():
-        if not (years.isascii() and years.replace(".", "", 1).isdecimal()):
-            raise (place / years).not_valid(years, 'Give maturities in years, as { "0.5" = 0.03, 10 = 0.04 }.')
-    return rate
+    """Without quotes, TOML reads the maturity 0.5 as a table named 0."""
+    for years, spot in value.items() if isinstance(value, dict) else ():
+        if isinstance(spot, dict) or not (years.isascii() and years.replace(".", "", 1).isdecimal()):
+            remedy = 'Give maturities in years, with a fraction in quotes, as { "0.5" = 0.03, 10 = 0.04 }.'
+            raise (place / years).error("This maturity is not valid.", remedy)
+    return by_label(number(-1, 1, inside=True))(value, place)
 
 
 _FACTOR, _PROBABILITY, _RATIO = number(0, inside=True), number(0, 1, inside=True), by_label(number(0, 10))
@@ -209,7 +210,7 @@ FIELDS: dict[str, Check] = {
         risk_percentile=0.75,
     ),
     "discount": table({"rate": _rate}, required=["rate"]),
-    "capital": table({"rate": number(0, 1, inside=True), "level": _PROBABILITY}, required=["rate"], level=0.995),
+    "capital": table({"rate": _PROBABILITY, "level": number(0.5, 1, inside=True)}, required=["rate"], level=0.995),
     "model": table(
         {"structures": list_of(_structure, '["ar1", "calendar"]'), "formula": _formula, "power": number(1, 2)},
         may_be_empty=["structures"],
@@ -222,12 +223,4 @@ FIELDS: dict[str, Check] = {
     ),
     "notes": _notes,
 }
-REVIEW = table(
-    FIELDS,
-    may_be_empty=["portfolio"],
-    title="Reserve review",
-    seed=1,
-    n_sims=10_000,
-    range={},
-    model={},
-)
+REVIEW = table(FIELDS, may_be_empty=["portfolio"], title="Reserve review", seed=1, n_sims=10_000, range={}, model={})

@@ -15,7 +15,7 @@ from glmboot._core.notes import listing
 from glmboot.errors import GlmbootError, InputError
 
 KeyPath: TypeAlias = tuple[str | int, ...]
-_DEEPEST = 6
+_DEEPEST, _MOVE_UP = 6, "Move it to the top of the file, above the first [table]."
 _ESCAPES = {"\t": "a tab", "\n": "a line break", "\r": "a line break", "\b": "a backspace", "\f": "a form feed"}
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
@@ -48,11 +48,12 @@ def dotted(path: KeyPath) -> str:
 
 @dataclass(frozen=True)
 class Place:
-    """Where a value stands. ``place / "paid" / "tail"`` goes further in."""
+    """Where a value stands. ``place / "paid" / "tail"`` goes further in. ``top`` holds the keys of the file's top."""
 
     file: str
     lines: Mapping[KeyPath, int]
     path: KeyPath = ()
+    top: Collection[str] = ()
 
     def __truediv__(self, key: str | int) -> Place:
         return replace(self, path=(*self.path, key))
@@ -198,9 +199,11 @@ class TableCheck:
         if not isinstance(value, dict):
             keys = listing(self.fields, 4)
             raise place.not_valid(value, f"Give a table, [{place.key}], with keys such as {keys}.")
+        place = place if place.path else replace(place, top=self.fields)
         for key in value:
             if key not in self.fields:
-                raise (place / key).error("This key is not known here.", nearest(key, self.fields))
+                remedy = _MOVE_UP if key in place.top else nearest(key, self.fields)
+                raise (place / key).error("This key is not known here.", remedy)
         given = self.defaults | {
             key: each for key, each in value.items() if each not in ([], {}, "") or key in self.may_be_empty
         }
