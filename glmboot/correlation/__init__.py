@@ -4,7 +4,7 @@ from glmboot.correlation.ar1 import AR1
 from glmboot.correlation.calendar import Calendar
 from glmboot.correlation.cells import Cells
 from glmboot.correlation.exchangeable import Exchangeable
-from glmboot.correlation.lookup import STRUCTURES, CorrelationLike, StructureName, as_structure, by_name
+from glmboot.correlation.lookup import STRUCTURES, CorrelationLike, StructureName, as_structure
 from glmboot.correlation.matrices import Unstructured
 from glmboot.correlation.operators import Operator
 from glmboot.correlation.structure import Independence, Structure, Sum
@@ -25,5 +25,4 @@ __all__ = [
     "Toeplitz",
     "Unstructured",
     "as_structure",
-    "by_name",
 ]

@@ -55,10 +55,6 @@ class Calendar(Structure):
     def name(self) -> str:
         return "calendar" if self.decay is None else "calendar_decay"
 
-    @property
-    def free_parameters(self) -> tuple[str, ...]:
-        return tuple(name for name, value in self.parameters.items() if value is None)
-
     def bounds(self, n_developments: int) -> dict[str, tuple[float, float]]:
         return dict.fromkeys(("rho", "decay"), (0.0, LARGEST_ESTIMATE))
 

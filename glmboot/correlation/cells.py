@@ -115,6 +115,12 @@ class Cells:
         """These cells' entries in an array of the triangle's shape."""
         return square[self.row, self.column]
 
+    def framed(self, values: np.ndarray, triangle: Triangle) -> pd.DataFrame:
+        """A value for each of these cells, in the triangle's shape and with its labels. The other cells are blank."""
+        square = np.full(triangle.shape, np.nan)
+        square[self.row, self.column] = values
+        return pd.DataFrame(square, triangle.origins, triangle.developments)
+
     def labels(self, triangle: Triangle) -> pd.MultiIndex:
         return pd.MultiIndex.from_arrays(
             [triangle.origins[self.row], triangle.developments[self.column]], names=["origin", "development"]

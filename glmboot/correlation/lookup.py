@@ -17,7 +17,7 @@ from glmboot.correlation.ar1 import AR1
 from glmboot.correlation.calendar import Calendar
 from glmboot.correlation.cells import Cells
 from glmboot.correlation.exchangeable import Exchangeable
-from glmboot.correlation.matrices import CellMatrix, Unstructured, correlation_array
+from glmboot.correlation.matrices import CellMatrix, Unstructured, correlation_array, symmetric_with_unit_diagonal
 from glmboot.correlation.structure import Independence, Structure
 from glmboot.correlation.toeplitz import Toeplitz
 from glmboot.errors import InputError
@@ -49,20 +49,10 @@ StructureName: TypeAlias = Literal[
 CorrelationLike: TypeAlias = StructureName | Structure | Estimated | Table
 """What ``structure=`` and ``correlation=`` take: a name, a structure, an estimate of one, or a matrix."""
 
-STRUCTURES = MappingProxyType(
-    {
-        structure.name: structure
-        for structure in (
-            Independence(),
-            Exchangeable(),
-            AR1(),
-            AR1(across="origins"),
-            Unstructured(),
-            Calendar(),
-            Calendar(decay="free"),
-        )
-    }
-)
+_PERIODS_TRIED = 12
+_OF_ORIGINS = (Independence(), Exchangeable(), AR1(), AR1(across="origins"), Unstructured())
+_OF_DIAGONALS = (Calendar(), Calendar(decay="free"))
+STRUCTURES = MappingProxyType({structure.name: structure for structure in (*_OF_ORIGINS, *_OF_DIAGONALS)})
 
 
 def by_name(name: str, argument: str = "structure") -> Structure:
@@ -104,7 +94,31 @@ def as_structure(correlation: CorrelationLike, triangle: Triangle, argument: str
         )
     for part in structure.parts:
         _check_covers(part, triangle)
+        if not type(part).matrix.__module__.startswith("glmboot."):
+            _check_own_matrix(part, Cells.of(triangle, np.indices(triangle.shape).max(axis=0) < _PERIODS_TRIED))
     return structure
+
+
+def _check_own_matrix(structure: Structure, cells: Cells) -> None:
+    """Try a user's ``matrix`` inside its bounds, and at the zeros from which every search and test starts."""
+    free, some = structure.free_parameters, np.arange(len(cells))[::-3]
+    bounds = structure.bounds(int(cells.column.max()) + 1)
+    inside = {name: (bounds[name][0] + 3 * bounds[name][1]) / 8 for name in free}
+    for values in (inside, dict.fromkeys(free, 0.0)):
+        tried = structure.with_values(**values) if values else structure
+        name = f"The matrix of {tried!r}"
+        try:
+            with np.errstate(all="ignore"):
+                matrix, part = np.asarray(tried.matrix(cells), dtype=float), tried.matrix(cells[some])
+        except ZeroDivisionError:
+            matrix = part = np.array(np.nan)
+        if not np.isfinite(matrix).all():
+            remedy = "Write it so that zeros mean independence, as decay ** d does and exp(-d / length) does not."
+            raise InputError(f"{name} is not finite.", remedy=remedy)
+        symmetric_with_unit_diagonal(name, matrix)
+        if np.shape(part) != (len(some),) * 2 or not np.allclose(part, matrix[np.ix_(some, some)]):
+            cause = f"{name} does not follow the cells that it is given, which may come in any order."
+            raise InputError(cause, remedy="Take each entry from its two cells' origin, development and calendar.")
 
 
 def _check_covers(structure: Structure, triangle: Triangle) -> None:

@@ -16,8 +16,8 @@ from glmboot.errors import InputError
 _SQUARE = "Give a square matrix of correlations."
 
 
-def correlation_array(name: str, values: Any, *, definite: bool = True) -> np.ndarray:
-    """A read-only copy of a valid correlation matrix; a singular one passes unless it must be ``definite``."""
+def symmetric_with_unit_diagonal(name: str, values: Any) -> np.ndarray:
+    """A copy of a matrix that has the form of a correlation matrix, whatever its eigenvalues."""
     try:
         matrix = np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -27,11 +27,21 @@ def correlation_array(name: str, values: Any, *, definite: bool = True) -> np.nd
     for wrong, cause, remedy in (
         (~np.isfinite(matrix), "is not finite", "Give a number."),
         (~np.isclose(matrix, matrix.T, rtol=0, atol=1e-8), "differs from its mirror image", "Give a symmetric matrix."),
-        (np.diag(np.abs(np.diag(matrix) - 1) > 1e-8), "is not 1", "Give correlations, not covariances."),
+        (
+            np.diag(np.abs(np.diag(matrix) - 1) > 1e-8),
+            "is not 1",
+            "Give correlations, not covariances, with 1 on the diagonal.",
+        ),
     ):
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
             raise InputError(f"{name}: the entry in row {row + 1}, column {column + 1} {cause}.", remedy=remedy)
+    return matrix
+
+
+def correlation_array(name: str, values: Any, *, definite: bool = True) -> np.ndarray:
+    """A read-only copy of a valid correlation matrix; a singular one passes unless it must be ``definite``."""
+    matrix = symmetric_with_unit_diagonal(name, values)
     smallest = np.linalg.eigvalsh(matrix)[0]
     if smallest < (1e-10 if definite else -1e-10):
         cause = f"{name} is not positive definite: its smallest eigenvalue is {smallest:.3g}."

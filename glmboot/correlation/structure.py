@@ -113,7 +113,7 @@ class Structure:
     @property
     def free_parameters(self) -> tuple[str, ...]:
         """Names of the parameters that are still to be estimated."""
-        return tuple(name for name in self._field_names if getattr(self, name) is None)
+        return tuple(name for name, value in self.parameters.items() if value is None)
 
     @property
     def _field_names(self) -> list[str]:
@@ -131,8 +131,7 @@ class Structure:
     @property
     def parameters(self) -> dict[str, float | None]:
         """Each parameter's value by name; None for one that is still to be estimated."""
-        free = self.free_parameters
-        return {name: None if name in free else getattr(self, name) for name in self._field_names}
+        return {name: getattr(self, name) for name in self._field_names}
 
     def full_name(self, parameter: str) -> str:
         """A parameter's name in ``parameters``, which in a sum starts with its part's.
@@ -204,7 +203,6 @@ class Independence(Structure):
 
     within_origin = True
     rho = 0.0
-    free_parameters = ()
 
     @property
     def parameters(self) -> dict[str, float | None]:
@@ -319,10 +317,6 @@ class Sum(Structure):
     @property
     def parameters(self) -> dict[str, float | None]:
         return dict(self._parameters)
-
-    @property
-    def free_parameters(self) -> tuple[str, ...]:
-        return tuple(name for name, value in self._parameters.items() if value is None)
 
     def bounds(self, n_developments: int) -> dict[str, tuple[float, float]]:
         own = {

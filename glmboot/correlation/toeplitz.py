@@ -60,10 +60,6 @@ class Toeplitz(Structure):
     def parameters(self) -> dict[str, float | None]:
         return {f"rho_{lag}": rho for lag, rho in enumerate(self.rhos, start=1)}
 
-    @property
-    def free_parameters(self) -> tuple[str, ...]:
-        return tuple(name for name, value in self.parameters.items() if value is None)
-
     def bounds(self, n_developments: int) -> dict[str, tuple[float, float]]:
         return dict.fromkeys(self.parameters, (-LARGEST_ESTIMATE, LARGEST_ESTIMATE))
 

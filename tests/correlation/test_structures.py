@@ -159,3 +159,50 @@ def test_bad_correlations_name_their_fault(taylor_ashe, correlation, message):
 def test_parameters_out_of_range_are_refused(make):
     with pytest.raises(gb.GlmbootError, match="not valid"):
         make()
+
+
+def apart(periods):
+    return np.abs(periods[:, None] - periods)
+
+
+@pytest.mark.parametrize("rho", [None, 0.3])
+@pytest.mark.parametrize(
+    ("entries", "fault"),
+    [
+        (lambda rho, cells: np.eye(len(cells)) + rho * np.tril(apart(cells.calendar) == 0, -1), "mirror image"),
+        (lambda rho, cells: np.eye(len(cells)) + rho * (apart(cells.calendar) == 0), "1 on the diagonal"),
+        (lambda rho, cells: rho ** apart(np.arange(len(cells))) * (apart(cells.row) == 0), "any order"),
+        (lambda rho, cells: rho ** apart(np.arange(10)), "any order"),
+    ],
+)
+def test_a_matrix_that_is_no_correlation_of_its_cells_is_refused(taylor_ashe, entries, fault, rho):
+    @dataclass(frozen=True)
+    class Own(gb.Structure):
+        rho: float | None
+
+        def matrix(self, cells):
+            return entries(self.rho, cells)
+
+    for structure in (Own(rho), Own(rho) + gb.Calendar(0.1)):
+        with pytest.raises(gb.errors.InputError, match=fault):
+            gb.fit_gee(taylor_ashe, structure)
+    with pytest.raises(gb.errors.InputError, match=fault):
+        gb.bootstrap(gb.fit_glm(taylor_ashe), 100, correlation=Own(rho))
+
+
+@pytest.mark.parametrize("decay", [lambda d, length: np.exp(-d / length), lambda d, length: np.exp(-1 / length) ** d])
+def test_a_parameter_that_cannot_be_zero_may_be_held_but_not_estimated(taylor_ashe, decay):
+    @dataclass(frozen=True)
+    class Ranged(gb.Structure):
+        length: float | None = None
+
+        def matrix(self, cells):
+            return decay(apart(cells.development), self.length) * (apart(cells.row) == 0)
+
+        def bounds(self, n_developments):
+            return {"length": (0.5, 20)}
+
+    with pytest.raises(gb.errors.InputError, match="zeros mean independence"):
+        gb.estimate_rho(taylor_ashe, Ranged())
+    held, same = (gb.fit_gee(taylor_ashe, each) for each in (Ranged(1.0), gb.AR1(np.exp(-1))))
+    np.testing.assert_allclose(held.to_frame(), same.to_frame())
