@@ -193,12 +193,17 @@ def _scored_draws(distribution: Any, known: Triangle, horizon: str) -> np.ndarra
             cause = "The draws go beyond the last development period, and the outcome does not."
             raise InputError(cause, remedy="Use no tail.")
         ahead = known.calendar_periods[scored_cells(known, "ultimate")] - known.valuation_period
-        if not np.array_equal(np.sort(ahead), np.sort(source.cells.calendar - drawn.valuation_period)):
+        # A benchmark carries a young book beyond its last development period, where the outcome ends.
+        within, later = source.cells.column < known.shape[1], source.cells.calendar - drawn.valuation_period
+        if not np.array_equal(np.sort(ahead), np.sort(later[within])):
             raise InputError(
                 "The draws cover other cells than the outcome: the model changed the triangle's grain, valuation or "
                 "open origins.",
                 remedy="Change the squares instead, or if the totals match, return ReserveDistribution(draws.total).",
             )
+        if not within.all():
+            scored = within & (later <= 1) if horizon == "next" else within
+            return distribution.record.cells("A back-test").collect(scored.astype(int))[1]
     if horizon == "ultimate":
         return distribution.total
     flows = distribution.by_calendar.to_numpy()
@@ -219,10 +224,6 @@ def _notes(table: pd.DataFrame, omissions: list[Omission], n_tested: int) -> lis
         )
     for name, failed in table[table["failure"] != ""].groupby("model", sort=False):
         key, failure = failed["triangle"].tolist()[0], failed["failure"].iloc[0]
-        notes.append(
-            InstabilityWarning(
-                f"{name!r} failed on {len(failed)} of {n_tested} triangles, which its scores do not cover. The "
-                f"result's failures lists them. Triangle {key!r}: {failure}"
-            )
-        )
+        cause = f"{name!r} failed on {len(failed)} of {n_tested} triangles, which its scores do not cover."
+        notes.append(InstabilityWarning(cause, remedy=f"The result's failures lists them. Triangle {key!r}: {failure}"))
     return notes

@@ -160,3 +160,21 @@ def test_a_benchmark_with_hindsight_is_a_failure(paid):
     result = gb.backtest(paid, model, valuation=[1997, 1998], window=10, benchmark="line", rng=1)
     assert set(result.failures["valuation"]) == {"1997"} and result.summary("valuation")["scored"].iloc[0] == 0
     assert result.failures["failure"].str.contains("learned at 1998").all()
+
+
+@pytest.mark.parametrize("horizon", ["ultimate", "next"])
+def test_a_range_that_a_benchmark_carries_further_is_scored_up_to_the_last_known_period(paid, horizon):
+    made = []
+
+    def model(triangle, rng):
+        made.append(gb.calibrated_bootstrap(triangle, 100, benchmark="medical_malpractice", rng=rng))
+        return made[0]
+
+    square = paid["medical_malpractice", 669]
+    row = gb.backtest(square, model, valuation=1997, window=4, horizon=horizon, rng=1).to_frame().iloc[0]
+    origin, development = np.indices((4, 4))
+    scored = origin + development == 4 if horizon == "next" else origin + development >= 4
+    future = [made[0].inspect(draw).future.to_numpy()[:, :4][scored].sum() for draw in range(100)]
+    assert row["outcome"] == square.incremental_values[6:10, :4][scored].sum()
+    assert (row["mean"], row["sd"]) == pytest.approx((np.mean(future), np.std(future, ddof=1)))
+    assert row["mean"] < made[0].total.mean()
