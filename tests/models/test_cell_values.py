@@ -206,3 +206,8 @@ def test_a_matrix_of_contrasts_is_not_taken_for_a_covariate(taylor_ashe):
     for contrasts in (np.eye(10)[:, 1:], np.tri(10)):
         fit = gb.fit_glm(taylor_ashe, "development + C(origin, M)", covariates={"M": contrasts})
         assert round(fit.total_reserve) == 18_680_856
+
+
+def test_qic_does_not_depend_on_the_scale_of_the_weights(taylor_ashe):
+    table = gb.compare([gb.fit_glm(taylor_ashe), gb.fit_glm(taylor_ashe, weights=np.full((10, 10), 10.0))])
+    assert table["qic"].iloc[1] == pytest.approx(table["qic"].iloc[0])

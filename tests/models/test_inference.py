@@ -202,3 +202,8 @@ def test_statsmodels_result_says_what_it_cannot_give(taylor_ashe):
     assert "ar1" in str(result.summary()) and "0.300" in str(result.summary())
     with pytest.raises(errors.FitError, match="sandwich is degenerate"):
         result.standard_errors("robust")
+
+
+def test_a_test_of_structures_names_only_the_values_that_it_holds(taylor_ashe):
+    test = gb.anova(gb.fit_gee(taylor_ashe, gb.AR1(1 / 3)), gb.fit_gee(taylor_ashe, "ar1", method="pairwise"))
+    assert (test.smaller, test.larger) == ("ar1, rho 0.333", "ar1")

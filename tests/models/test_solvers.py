@@ -207,3 +207,22 @@ def test_the_gee_results_methods_work_or_refuse(taylor_ashe):
             refused()
     with pytest.raises(errors.FitError, match="no parameters"):
         unstructured.params_sensitivity(0, 0.5, 2)
+
+
+@pytest.mark.filterwarnings("ignore:grid=True")
+def test_a_rule_that_stops_at_zero_says_so(taylor_ashe):
+    with pytest.warns(errors.ShrinkageWarning, match="no negative rho"):
+        assert gb.fit_gee(taylor_ashe, rules.Autoregressive(grid=False)).rho == 0
+
+
+@pytest.mark.parametrize("fitting", [gb.fit_glm, lambda triangle, **model: gb.fit_gee(triangle, gb.AR1(0.3), **model)])
+def test_predictions_and_margins_are_the_fits_or_are_refused(taylor_ashe, fitting):
+    fit, design = fitting(taylor_ashe), arrays(taylor_ashe)[1]
+    result, means = fit.statsmodels_result, fit.fitted.to_numpy()[taylor_ashe.observed]
+    np.testing.assert_allclose([result.predict(design), result.get_prediction(design).predicted_mean], [means, means])
+    np.testing.assert_allclose(result.get_margeff().margeff, fit.coefficients.iloc[1:] * means.mean())
+    for method in (result.predict, result.get_prediction):
+        with pytest.raises(errors.FitError, match="19 design columns"):
+            method({"origin": [2010], "development": [2]})
+    with pytest.raises(errors.FitError, match="offset"):
+        fitting(taylor_ashe, offset=np.ones((10, 10))).statsmodels_result.get_margeff()

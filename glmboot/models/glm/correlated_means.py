@@ -63,19 +63,17 @@ def solve_correlated(space: ResidualSpace, structure: Structure) -> tuple[Means,
         means, reserve, strength = independent, baseline, 0.0
     notes: list[GlmbootWarning] = []
     if causes:
-        notes.append(
-            ShrinkageWarning(
-                f"Under this correlation the GEE's equations {causes[0]}, because some means are small beside the "
-                f"noise. The means were solved with the correlation at {strength:.0%} strength; phi, the errors and "
-                "the bootstrap use all of it. A smaller or pooled rho avoids this."
-            )
+        cause = (
+            f"Under this correlation the GEE's equations {causes[0]}, because some means are small beside the noise. "
+            f"The means were solved with the correlation at {strength:.0%} strength; phi, the errors and the bootstrap "
+            "use all of it."
         )
+        notes.append(ShrinkageWarning(cause, remedy="A smaller or pooled rho avoids this."))
     if abs(reserve - baseline) > 2 * error:
-        notes.append(
-            InstabilityWarning(
-                f"The GEE's reserve, {reserve:,.0f}, is more than two standard errors from the GLM's, {baseline:,.0f}, "
-                "so it rests on the correlation. Check it against bootstrap(fit_glm(...), correlation=...), which "
-                "keeps the GLM's means."
-            )
+        cause = (
+            f"The GEE's reserve, {reserve:,.0f}, is more than two standard errors from the GLM's, {baseline:,.0f}, so "
+            "it rests on the correlation."
         )
+        remedy = "Check it against bootstrap(fit_glm(...), correlation=...), which keeps the GLM's means."
+        notes.append(InstabilityWarning(cause, remedy=remedy))
     return means, strength, notes

@@ -10,7 +10,7 @@ from statsmodels.genmod import cov_struct as rules
 from statsmodels.genmod.generalized_estimating_equations import GEE
 
 from glmboot.correlation import AR1, Cells, Exchangeable, Independence, Structure, Toeplitz, Unstructured
-from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning, InputError
+from glmboot.errors import AssumptionWarning, FitError, GlmbootWarning, InputError, ShrinkageWarning
 from glmboot.models.glm.notes import obstacle_to_statsmodels
 from glmboot.models.glm.statsmodels_fits import guarded, model_arguments, run_glm, score_sizes
 from glmboot.models.means.means import Means
@@ -79,6 +79,9 @@ def fit_rule(means: Means, given: Any) -> FittedRule:
         raise FitError(cause, remedy=_REMEDY) from error
     if not found.converged:
         raise FitError(f"{name} does not converge in {_MOST_ITERATIONS} iterations.", remedy=_REMEDY)
+    if type(rule) is Autoregressive and not rule.grid and rule.dep_params == 0:
+        cause = f"{name} looks for no negative rho unless it has grid=True, and has stopped at 0."
+        notes.append(ShrinkageWarning(cause, remedy="Give Autoregressive(grid=True), or 'ar1'."))
     if not all(np.allclose(block, structure.matrix(cells)) for block, cells in zip(blocks, origins, strict=True)):
         cause = (
             f"{name} gives some origins a matrix other than {structure!r}, as when it counts rows across a gap. The "

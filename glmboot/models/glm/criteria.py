@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from glmboot.models.glm.fit import Fit
 from glmboot.models.rho.evidence import Evidence
 
@@ -12,10 +14,12 @@ from glmboot.models.rho.evidence import Evidence
 def criteria(fit: Fit, peers: Sequence[Fit]) -> dict[str, float]:
     """The restricted log-likelihood over that of independence, with its AIC; and QIC and CIC.
 
-    QIC and CIC take phi from the independent fit of the largest model among the ``peers`` with the same power,
-    and use the model-based covariance, as the sandwich is degenerate. All are NaN for a fit that is exact.
+    QIC and CIC take phi from the independent fit of the largest model among the ``peers`` with the same power and
+    weights, and use the model-based covariance, as the sandwich is degenerate. All are NaN for a fit that is exact.
     """
-    largest = max((peer for peer in peers if peer.power == fit.power), key=lambda peer: len(peer.solution.means.names))
+    weights = fit.solution.means.weights
+    alike = [peer for peer in peers if peer.power == fit.power and np.array_equal(peer.solution.means.weights, weights)]
+    largest = max(alike, key=lambda peer: len(peer.solution.means.names))
     phi = largest.solution.space.phi()[0]
     if not phi or not fit.solution.column_phi.all():
         return dict.fromkeys(("loglike", "aic", "qic", "cic"), math.nan)

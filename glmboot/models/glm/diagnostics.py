@@ -176,12 +176,8 @@ class Diagnostics(Displayed, Exported):
         ax : Axes, optional
             Where to draw.
         """
-        triangle = self._solution.means.triangle
-        square = np.full(triangle.shape, np.nan)
-        square[self._cells.row, self._cells.column] = self._standardised
-        return style.heat_map(
-            pd.DataFrame(square, triangle.origins, triangle.developments), "Standardised residuals", ax
-        )
+        residuals = self._cells.framed(self._standardised, self._solution.means.triangle)
+        return style.heat_map(residuals, "Standardised residuals", ax)
 
     def plot_qq(self, *, ax: Axes | None = None) -> Axes:
         """Standardised residuals against normal quantiles.
@@ -259,9 +255,8 @@ class Diagnostics(Displayed, Exported):
 
             figure = plt.figure(figsize=(11, 13), layout="constrained")
         grid = figure.subplots(4, 2)
-        for by, ax in zip(get_args(Period), grid.flat, strict=False):
+        for by, ax in zip((*get_args(Period), "fitted"), grid.flat, strict=False):
             self.plot_residuals(by, ax=ax)
-        self.plot_residuals("fitted", ax=grid[1, 1])
         self.plot_heatmap(ax=grid[2, 0])
         self.plot_qq(ax=grid[2, 1])
         self.plot_correlogram("development", ax=grid[3, 0])

@@ -127,23 +127,18 @@ class Fit(Reserves):
         """Each development period's phi, which differ only with ``phi_groups``."""
         return pd.Series(self._reported.column_phi.copy(), self.triangle.developments, name="phi")
 
-    def _on_cells(self, values: np.ndarray) -> pd.DataFrame:
-        square = np.full(self.triangle.shape, np.nan)
-        square[self._reported.means.cells.row, self._reported.means.cells.column] = values
-        return pd.DataFrame(square, self.triangle.origins, self.triangle.developments)
-
     @property
     def residuals(self) -> pd.DataFrame:
         """Unscaled Pearson residuals. A cell that is unobserved, excluded or has a mean of zero has none.
 
         A running total across missing increments has one residual, in its last cell.
         """
-        return self._on_cells(self._reported.means.residuals)
+        return self._reported.means.cells.framed(self._reported.means.residuals, self.triangle)
 
     @property
     def leverage(self) -> pd.DataFrame:
         """The diagonal of the hat matrix: how far each cell's mean follows its own amount."""
-        return self._on_cells(self._reported.precision.leverage)
+        return self._reported.means.cells.framed(self._reported.precision.leverage, self.triangle)
 
     @property
     def coefficients(self) -> pd.Series:

@@ -103,7 +103,7 @@ def anova(smaller: Fit | RhoEstimate, larger: Fit | RhoEstimates, *, rng: Seed =
 
     References
     ----------
-    McCullagh, P. and Nelder, J. A. (1989). Generalized Influence Models, second edition. Chapman and Hall.
+    McCullagh, P. and Nelder, J. A. (1989). Generalized Linear Models, second edition. Chapman and Hall.
 
     Examples
     --------
@@ -134,7 +134,7 @@ def anova(smaller: Fit | RhoEstimate, larger: Fit | RhoEstimates, *, rng: Seed =
             first, second = (fit.rho_estimate or fit.structure for fit in (smaller, larger))
             statistic, df, p_value = nested_test(larger.solution.space, first, second, rng=rng)
             test = "Pairwise" if "values" in _family(larger).free_parameters else "Restricted likelihood-ratio"
-            names = (repr(fit.structure) for fit in (smaller, larger))
+            names = (_described(_family(fit)) for fit in (smaller, larger))
             return NestedTest(float(statistic), df, p_value, larger.df_resid, f"{test} test of structures", *names)
         if not same_family and smaller.structure != larger.structure:
             raise InputError(
@@ -169,6 +169,12 @@ def _family(fit: Fit) -> Structure:
     return estimate.family if estimate is not None and estimate.n_triangles == 1 else fit.structure
 
 
+def _described(family: Structure) -> str:
+    """Its name and the values that it holds. The test estimates the others itself, whatever method the fit used."""
+    held = [f"{name} {value:.3g}" for name, value in family.parameters.items() if value is not None]
+    return ", ".join([family.name, *held])
+
+
 def _check_comparable(smaller: Fit, larger: Fit) -> None:
     for argument, fit in (("smaller", smaller), ("larger", larger)):
         if not isinstance(fit, Fit):
@@ -176,14 +182,8 @@ def _check_comparable(smaller: Fit, larger: Fit) -> None:
             raise InputError(cause, remedy="Give the result of fit_glm or fit_gee.", argument=argument)
 
     def observations(means: Means) -> list[np.ndarray]:
-        known = means.known
-        return [
-            known.used,
-            known.last,
-            known.amounts,
-            means.triangle.calendar_periods,
-            np.array(means.triangle.latest_fraction),
-        ]
+        known, triangle = means.known, means.triangle
+        return [known.used, known.last, known.amounts, triangle.calendar_periods, np.array(triangle.latest_fraction)]
 
     first, second = smaller.solution.means, larger.solution.means
     if not all(map(np.array_equal, observations(first), observations(second))):

@@ -22,12 +22,9 @@ def notes_on_correlation(
 ) -> list[GlmbootWarning]:
     notes = [*estimate.warnings, *notes_on_grain(estimate, triangle)] if estimate else []
     if isinstance(structure, CellMatrix) and (structure.positions[future_share(triangle) > 0] < 0).any():
-        notes.append(
-            AssumptionWarning(
-                "The correlation matrix does not cover the future cells, so they are taken as independent. Give a "
-                "matrix over all cells of the square, or between development periods."
-            )
-        )
+        cause = "The correlation matrix does not cover the future cells, so they are taken as independent."
+        remedy = "Give a matrix over all cells of the square, or between development periods."
+        notes.append(AssumptionWarning(cause, remedy=remedy))
     return notes
 
 
@@ -41,21 +38,17 @@ def notes_on_means(means: Means, phi: float) -> tuple[GlmbootWarning, ...]:
             if by_column
             else f"origin {listing(means.triangle.origins[np.unique(negative.row)])}"
         )
-        notes.append(
-            NegativeMeanWarning(
-                f"The means are negative in {where}. They keep their sign and lower the reserve, with the variance "
-                "of their absolute value. If recoveries will not recur, exclude those cells or select the factors."
-            )
+        cause = (
+            f"The means are negative in {where}. They keep their sign and lower the reserve, with the variance of "
+            "their absolute value."
         )
+        remedy = "If recoveries will not recur, exclude those cells or select the factors."
+        notes.append(NegativeMeanWarning(cause, remedy=remedy))
     if phi:
         notes += _notes_on_spikes(means) + _notes_on_cancelling(means)
     else:
-        notes.append(
-            DataWarning(
-                "The means fit every amount exactly, so phi is 0 and no error or range measures the real "
-                "uncertainty. Use more data, or a formula with fewer parameters."
-            )
-        )
+        cause = "The means fit every amount exactly, so phi is 0 and no error or range measures the real uncertainty."
+        notes.append(DataWarning(cause, remedy="Use more data, or a formula with fewer parameters."))
     return tuple(notes)
 
 
@@ -96,13 +89,11 @@ def _notes_on_spikes(means: Means) -> list[GlmbootWarning]:
     if not spikes.any():
         return []
     cells = parts_of(triangle).timeline.cells(np.pad(spikes, ((0, 0), (1, 1))))
-    return [
-        DataWarning(
-            f"The cumulative amount at (origin, development) {listing(cells)} "
-            f"is over {_SPIKE} times the amounts on both sides, or as far below them. It distorts the factors and phi. "
-            "Check it for a typing error."
-        )
-    ]
+    cause = (
+        f"The cumulative amount at (origin, development) {listing(cells)} is over {_SPIKE} times the amounts on both "
+        "sides, or as far below them. It distorts the factors and phi."
+    )
+    return [DataWarning(cause, remedy="Check it for a typing error.")]
 
 
 def _notes_on_cancelling(means: Means) -> list[GlmbootWarning]:
@@ -114,9 +105,9 @@ def _notes_on_cancelling(means: Means) -> list[GlmbootWarning]:
     if alone or share < 0.75 or abs(amounts.sum()) > 0.1 * np.abs(amounts).sum():
         return []
     label = means.triangle.developments[worst]
-    return [
-        DataWarning(
-            f"The amounts of development {label} nearly cancel, and their residuals make up {share:.0%} of phi, which "
-            f"widens every range. Net them if they are a reversal, exclude them, or give phi_groups=[[{label}]]."
-        )
-    ]
+    cause = (
+        f"The amounts of development {label} nearly cancel, and their residuals make up {share:.0%} of phi, which "
+        "widens every range."
+    )
+    remedy = f"Net them if they are a reversal, exclude them, or give phi_groups=[[{label}]]."
+    return [DataWarning(cause, remedy=remedy)]

@@ -158,11 +158,6 @@ class Precision:
         return {"marginal": marginal, "conditional": (NetErrors(net, process), parts)}
 
     @property
-    def marginal(self) -> NetErrors:
-        """Of the sum of the future means."""
-        return self.errors["marginal"][0]
-
-    @property
     def conditional(self) -> NetErrors:
         """Of the sum of the future means and of what the residuals imply."""
         return self.errors["conditional"][0]
@@ -170,4 +165,4 @@ class Precision:
 
 def independent_error(means: Means, column_phi: np.ndarray) -> float:
     """The standard error of a GLM's reserve."""
-    return float(np.sqrt(Precision(means, Independence(), column_phi).marginal.parameter.sum()))
+    return float(np.sqrt(Precision(means, Independence(), column_phi).errors["marginal"][0].parameter.sum()))

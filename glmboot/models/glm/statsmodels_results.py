@@ -52,6 +52,23 @@ class _Quasi(GLMResults):
     def deviance(self) -> float:
         return self.solution.deviance
 
+    def _design_rows(self, exog: Any) -> Any:
+        if exog is not None and np.shape(exog)[-1:] != self.params.shape:
+            cause = f"Statsmodels did not read the formula, so it needs rows of {len(self.params)} design columns."
+            raise FitError(cause, remedy="Read the mean of any cell, past or future, from the fit's fitted.")
+        return exog
+
+    def predict(self, exog: Any = None, *arguments: Any, **options: Any) -> Any:
+        return super().predict(self._design_rows(exog), *arguments, **options)
+
+    def get_prediction(self, exog: Any = None, *arguments: Any, **options: Any) -> Any:
+        return super().get_prediction(self._design_rows(exog), *arguments, **options)
+
+    def get_margeff(self, *arguments: Any, **options: Any) -> Any:
+        if self.solution.means.offset.any() or self.solution.means.spans.any:
+            _refusal("get_margeff", "it leaves out the model's offset", "Use the fit's coefficient_table().")()
+        return super().get_margeff(*arguments, **options)
+
     def wald_test_terms(
         self, skip_single: bool = False, extra_constraints: Any = None, combine_terms: Any = None, scalar: Any = True
     ) -> Any:

@@ -41,21 +41,19 @@ def notes_on_empty(levels: Sequence[EmptyLevel]) -> list[GlmbootWarning]:
     zero, unknown = ([level.name for level in levels if level.informed == wanted] for wanted in (True, False))
     notes: list[GlmbootWarning] = []
     if zero:
-        notes.append(
-            ZeroMeanWarning(
-                f"The amounts total zero in {listing(zero)}. Those cells have a mean of zero, add no reserve or "
-                "variance, and do not count toward the degrees of freedom. If more is expected there, use selected "
-                "factors or Bornhuetter-Ferguson."
-            )
+        cause = (
+            f"The amounts total zero in {listing(zero)}. Those cells have a mean of zero, add no reserve or variance, "
+            "and do not count toward the degrees of freedom."
         )
+        remedy = "If more is expected there, use selected factors or Bornhuetter-Ferguson."
+        notes.append(ZeroMeanWarning(cause, remedy=remedy))
     if unknown:
-        notes.append(
-            UnestimatedWarning(
-                f"Nothing in the data measures {listing(unknown)}, so the reserve holds nothing for it. If something "
-                "is expected there, use a formula with trends, an exposure method for an origin, or selected factors "
-                "for a development period."
-            )
+        cause = f"Nothing in the data measures {listing(unknown)}, so the reserve holds nothing for it."
+        remedy = (
+            "If something is expected there, use a formula with trends, an exposure method for an origin, or selected "
+            "factors for a development period."
         )
+        notes.append(UnestimatedWarning(cause, remedy=remedy))
     return notes
 
 
@@ -88,24 +86,22 @@ def _level_name(triangle: Triangle, members: Cells) -> str:
 def notes_on_shape(triangle: Triangle, known: Observations) -> list[GlmbootWarning]:
     notes: list[GlmbootWarning] = []
     if triangle.latest_fraction < 1:
-        notes.append(
-            AssumptionWarning(
-                f"The latest diagonal covers {triangle.latest_fraction:.0%} of a period. Its amounts are taken to "
-                "come evenly through the period, which understates young origins, whose payments are still "
-                "rising. Use a finer grain, or periods that end at the valuation, if you can."
-            )
+        cause = (
+            f"The latest diagonal covers {triangle.latest_fraction:.0%} of a period. Its amounts are taken to come "
+            "evenly through the period, which understates young origins, whose payments are still rising."
         )
+        remedy = "Use a finer grain, or periods that end at the valuation, if you can."
+        notes.append(AssumptionWarning(cause, remedy=remedy))
     if not triangle.past[:, 0].all():
-        blank = listing(triangle.origins[~triangle.past[:, 0]])
-        notes.append(UnestimatedWarning(f"Origin {blank} has no amounts and no reserve. Write 0 if nothing was paid."))
+        cause = f"Origin {listing(triangle.origins[~triangle.past[:, 0]])} has no amounts and no reserve."
+        notes.append(UnestimatedWarning(cause, remedy="Write 0 if nothing was paid."))
     ahead, tied = future_share(triangle) > 0, known.tied_columns
     if (unsplit := (np.bincount(tied)[tied] > 1) & ahead.any(axis=0)).any():
-        notes.append(
-            AssumptionWarning(
-                f"The data shows development {listing(triangle.developments[unsplit])} only within longer totals, so "
-                "a development factor spreads each such total evenly over its periods. That affects only the timing."
-            )
+        cause = (
+            f"The data shows development {listing(triangle.developments[unsplit])} only within longer totals, so a "
+            "development factor spreads each such total evenly over its periods. That affects only the timing."
         )
+        notes.append(AssumptionWarning(cause))
     latest = np.arange(len(ahead)), triangle.past.sum(axis=1) - 1
     if (undeveloped := ~known.used[latest] & ahead.any(axis=1)).any():
         notes.append(

@@ -112,10 +112,8 @@ class Sweeps:
             sizes = np.ones_like(other) if self._power == 2 else np.abs(other) ** (2 - self._power)
             if self._power == 1:
                 sizes = other
-            observed, expected = (
-                np.einsum("ijn,in->jn" if side else "ijn,jn->in", data[0], sizes / other),
-                weights @ sizes,
-            )
+            observed = np.einsum("ijn,in->jn" if side else "ijn,jn->in", data[0], sizes / other)
+            expected = weights @ sizes
         free = (observed + self._idle[side]) / (expected + self._idle[side])
         if (step := self._steps[side]) is None:
             return free
@@ -173,7 +171,7 @@ class Secants:
     The unknowns are the logs of the origins' and periods' multipliers, as (origins + periods, triangles), scaled by the
     root of their information. Every triangle starts from one Jacobian, the known fit's expected one. Broyden's rank-one
     updates of it are applied by the Sherman-Morrison formula from the stored steps alone, so that no triangle needs a
-    matrix of its own (Kelley, Iterative Methods for Influence and Nonlinear Equations, algorithm 7.3.1).
+    matrix of its own (Kelley, Iterative Methods for Linear and Nonlinear Equations, algorithm 7.3.1).
     """
 
     def __init__(self, means: Means, working: Operator) -> None:
@@ -196,9 +194,8 @@ class Secants:
         """From squares of means to squares of means, with a mask of the triangles that settled."""
         equations, (height, _), n = self._means.equations, self._means.square.shape, amounts.shape[1]
         first = start[equations.active] * equations.share[:, None]
-        sizes = np.sqrt(self._levels.T @ np.abs(first) ** (2 - equations.power)) + ~self._levels.T.any(
-            axis=1, keepdims=True
-        )
+        idle = ~self._levels.T.any(axis=1, keepdims=True)
+        sizes = np.sqrt(self._levels.T @ np.abs(first) ** (2 - equations.power)) + idle
         found, settled, going = np.zeros(sizes.shape), np.zeros(n, dtype=bool), np.arange(n)
         at, steps = found.copy(), list[np.ndarray]()
         for number in range(_SECANT_STEPS):
@@ -214,12 +211,8 @@ class Secants:
             at += step
             steps.append(np.stack([step, step / (np.einsum("ln,ln->n", step, step) + 1e-300)]))
             lengths = np.abs(step / sizes).max(axis=0)
-            moving = (lengths > tolerance) & (lengths < 5 * _LARGEST_STEP)
-            if (
-                3 * moving.sum() <= 2 * len(going)
-                or number == _SECANT_STEPS - 1
-                or (lengths >= 5 * _LARGEST_STEP).any()
-            ):
+            moving, diverged = (lengths > tolerance) & (lengths < 5 * _LARGEST_STEP), lengths >= 5 * _LARGEST_STEP
+            if 3 * moving.sum() <= 2 * len(going) or number == _SECANT_STEPS - 1 or diverged.any():
                 found[:, going], settled[going] = at / sizes, lengths <= tolerance
                 if not len(going := going[moving]):
                     break
