@@ -18,6 +18,7 @@ from glmboot._core.types import Label, Seed
 from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.display.table import AnnotatedFrame
+from glmboot.display.words import FourDigits
 from glmboot.errors import GlmbootWarning, InputError, UnestimatedWarning
 from glmboot.validation import plots, scores
 from glmboot.validation.cases import line_of
@@ -46,13 +47,12 @@ class ScoreTable(AnnotatedFrame):
 
 
 def with_digits(table: pd.DataFrame) -> pd.DataFrame:
-    """Quantile scores, and their differences, as text. Three decimals are enough for shares and ratios."""
-    shown = pd.DataFrame(table).astype(object)
-    rows = np.array([isinstance(label, tuple) and label[-1] == "quantile_score" for label in shown.index], dtype=bool)
-    chosen = rows[:, None] | (shown.columns == "quantile_score")
-    return shown.mask(
-        chosen, shown.map(lambda value: f"{value:#.4g}" if isinstance(value, float) and value == value else value)
-    )
+    """Quantile scores, and their differences, with four digits. Three decimals are enough for shares and ratios."""
+    values = table.to_numpy(dtype=object, copy=True)
+    rows = np.array([isinstance(label, tuple) and label[-1] == "quantile_score" for label in table.index], dtype=bool)
+    chosen = (rows[:, None] | (table.columns == "quantile_score")) & pd.notna(values)
+    values[chosen] = [FourDigits(value) for value in values[chosen]]
+    return pd.DataFrame(values, table.index, table.columns, dtype=object)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -178,3 +178,12 @@ def test_a_range_that_a_benchmark_carries_further_is_scored_up_to_the_last_known
     assert row["outcome"] == square.incremental_values[6:10, :4][scored].sum()
     assert (row["mean"], row["sd"]) == pytest.approx((np.mean(future), np.std(future, ddof=1)))
     assert row["mean"] < made[0].total.mean()
+
+
+def test_scores_go_into_latex_as_numbers(paid):
+    def narrow(triangle, rng):
+        return fixed(triangle, rng).scale(0.5)
+
+    table = gb.backtest(paid, {"wide": fixed, "narrow": narrow}, valuation=1997, rng=1).differences(baseline="narrow")
+    latex, score = table.iloc[:, :3].mul(-1).to_latex(), table.loc[("wide", "quantile_score"), "value"]
+    assert "{llrrr}" in latex and f"$-${score:#.4g}" in latex

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from glmboot.models.glm.fit import Fit
 from glmboot.models.rho.evidence import Evidence
+
+
+def _variance_model(fit: Fit) -> tuple[float, bytes]:
+    weights = fit.solution.means.weights
+    return fit.power, b"" if weights is None else weights.tobytes()
 
 
 def criteria(fit: Fit, peers: Sequence[Fit]) -> dict[str, float]:
@@ -17,8 +20,7 @@ def criteria(fit: Fit, peers: Sequence[Fit]) -> dict[str, float]:
     QIC and CIC take phi from the independent fit of the largest model among the ``peers`` with the same power and
     weights, and use the model-based covariance, as the sandwich is degenerate. All are NaN for a fit that is exact.
     """
-    weights = fit.solution.means.weights
-    alike = [peer for peer in peers if peer.power == fit.power and np.array_equal(peer.solution.means.weights, weights)]
+    alike = [peer for peer in peers if _variance_model(peer) == _variance_model(fit)]
     largest = max(alike, key=lambda peer: len(peer.solution.means.names))
     phi = largest.solution.space.phi()[0]
     if not phi or not fit.solution.column_phi.all():

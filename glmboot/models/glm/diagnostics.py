@@ -255,8 +255,9 @@ class Diagnostics(Displayed, Exported):
 
             figure = plt.figure(figsize=(11, 13), layout="constrained")
         grid = figure.subplots(4, 2)
-        for by, ax in zip((*get_args(Period), "fitted"), grid.flat, strict=False):
+        for by, ax in zip(get_args(Period), grid.flat, strict=False):
             self.plot_residuals(by, ax=ax)
+        self.plot_residuals("fitted", ax=grid[1, 1])
         self.plot_heatmap(ax=grid[2, 0])
         self.plot_qq(ax=grid[2, 1])
         self.plot_correlogram("development", ax=grid[3, 0])
