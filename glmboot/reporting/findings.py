@@ -120,9 +120,8 @@ def with_loss_ratio(table: pd.DataFrame) -> pd.DataFrame:
     """Premium is for whole origins, so the ratio counts the accidents that are still to come."""
     if "premium" not in table:
         return table
-    return table.assign(
-        loss_ratio=(table["ultimate"] + table.get("unearned", 0)) / table["premium"].where(table["premium"] > 0)
-    )
+    whole = table["ultimate"] + table.get("unearned", 0)
+    return table.assign(loss_ratio=whole / table["premium"].where(table["premium"] > 0))
 
 
 def origin_table(inputs: Inputs, reserve: pd.Series, unearned: np.ndarray | None = None) -> pd.DataFrame:

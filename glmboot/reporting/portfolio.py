@@ -104,9 +104,8 @@ class PortfolioReview(Total, Reported):
         more, failures = [], self.failures
         if len(failures):
             caveats.append(f"The total leaves out the {len(failures)} triangles that have no result.")
-            more.append(
-                Table("No result", "Triangles with no result", failures.rename_axis("Triangle").to_frame("Cause"))
-            )
+            causes = failures.rename_axis("Triangle").to_frame("Cause")
+            more.append(Table("No result", "Triangles with no result", causes))
         subject = f"The reserve of {len(self.by_triangle) - 1 - len(failures)} triangles"
         return document_of(self, "Triangle", subject, caveats, more=more)
 

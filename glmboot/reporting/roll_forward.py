@@ -22,7 +22,6 @@ from glmboot.reporting.settings.inputs import Inputs
 from glmboot.reporting.settings.keys import MEASURES
 from glmboot.results import ReserveDistribution
 from glmboot.triangles import Triangle
-from glmboot.triangles.geometry import earned_share
 from glmboot.triangles.triangle import parts_of
 
 _BY_DEVELOPMENT = {"factors", "exclude", "drop", "periods", "start"}
@@ -107,13 +106,9 @@ def _dates(old: Triangle, new: Triangle) -> np.ndarray:
     return dates
 
 
-def _settings_of(last: Findings) -> ReviewSettings:
-    return ReviewSettings.kept(last.settings, last.source)
-
-
 def _expected_incurred(last: Findings, old: Triangle, reached: np.ndarray) -> np.ndarray:
     """The growth by the last review's incurred factors, before any restating. It falls evenly within a period."""
-    settings, factors = _settings_of(last), last.factors
+    settings, factors = ReviewSettings.kept(last.settings, last.source), last.factors
     if "past" in settings.values.pop("inflation", ()):
         factors = Estimates(settings, Inputs(last.paid, old)).factors
     tail = Tail(**settings["incurred"].get("tail", {"factor": 1}))
@@ -191,8 +186,8 @@ def _later_inflation(settings: ReviewSettings, old: Triangle, periods: float) ->
 
 def as_last_time(last: Findings, inputs: Inputs, now: Mapping[str, Any]) -> tuple[ReviewSettings, Inputs]:
     """The last review's judgement on the new triangles. Any draws are this review's, so their noise cancels."""
-    old, (paid, incurred, _) = last.paid, inputs
-    kept, then, later = _settings_of(last), parts_of(old).timeline, parts_of(paid).timeline
+    old, kept, (paid, incurred, _) = last.paid, ReviewSettings.kept(last.settings, last.source), inputs
+    then, later = parts_of(old).timeline, parts_of(paid).timeline
     origins, values = list(_labels(paid.origins)), dict(kept.values)
 
     def by_label(given: Any, labels: pd.Index) -> Any:
@@ -221,15 +216,15 @@ def as_last_time(last: Findings, inputs: Inputs, now: Mapping[str, Any]) -> tupl
         method | {key: carried(method[key], absent) for key, absent in by_origin.items() if key in method}
         for method in values.get("methods", ())
     ]
-    if "ultimates" in values:
-        # A given ultimate is for the accidents to date, so it grows with the share that is earned.
-        was = by_label(Estimates(kept, Inputs(old)).earned.tolist(), old.origins)
-        earned, given = by_label(earned_share(paid).tolist(), paid.origins), by_label(values["ultimates"], old.origins)
-        values["ultimates"] = {x: given[x] * max(earned[x] / was[x], 1) for x in given if x in origins}
     if values.get("earned") != 1:
         values.pop("earned", None)
     if "inflation" in values:
         values["inflation"] = _later_inflation(kept, old, _dates(old, paid).max() - _valued(old))
+    if given := by_label(values.get("ultimates"), old.origins):
+        # A given ultimate is for the accidents to date, so it grows with the share that is earned.
+        was = by_label(Estimates(kept, Inputs(old)).earned.tolist(), old.origins)
+        earned = by_label(Estimates(ReviewSettings(values, kept.place), Inputs(paid)).earned.tolist(), paid.origins)
+        values["ultimates"] = {x: given[x] * max(earned[x] / was[x], 1) for x in given if x in origins}
     if "incurred" in values and incurred is None:
         raise InputError("The last review used an incurred triangle, and this one has none.", remedy="Give it.")
     values |= {key: now[key] for key in ("seed", "n_sims")}

@@ -99,3 +99,29 @@ def test_a_quarter_that_goes_by_is_taken_off_the_future_rates(claims_review):
     last = claims_review("2023-12-31", 'development_grain = "quarter"\n[inflation]\nfuture = [0.1, 0.02]')
     later = claims_review("2024-03-31", 'development_grain = "quarter"')
     assert last.roll_forward(later.paid, later.incurred).settings["inflation"]["future"] == pytest.approx([0.08, 0.02])
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        {"method": "chain_ladder"},
+        {"method": "bornhuetter_ferguson", "loss_ratio": 0.8},
+        {"method": "bornhuetter_ferguson", "loss_ratio": 0.8, "triangle": "incurred"},
+        {"method": "cape_cod"},
+        {"method": "expected_loss_ratio", "loss_ratio": 0.8},
+        {"method": "calibrated"},
+    ],
+)
+def test_a_yearly_triangle_at_mid_year_is_reserved_to_the_valuation_by_every_method(book_of, method):
+    """A year's ultimate is 800. Half the accidents, at half the age, give a quarter of a first year's amounts."""
+    calendar, noise = np.add.outer(range(8), range(8)), np.random.default_rng(1).gamma(1e5, 1e-5, (8, 8))
+    shares = np.select([calendar < 7, calendar == 7], [1, 0.5], np.nan)
+    shares[-1, 0] = 0.25
+    patterns = [0.2, 0.3, 0.2, 0.1, 0.1, 0.05, 0.03, 0.02], [0.5, 0.3, 0.1, 0.04, 0.03, 0.01, 0.01, 0.01]
+    options = {"cumulative": False, "exposure": [1000] * 8, "latest_fraction": 0.5}
+    book = book_of(*(gb.Triangle(800 * noise * shares * pattern, **options) for pattern in patterns))
+    found = book.review(methods=[method])
+    assert found.by_origin[["ultimate", "unearned"]].iloc[-2].tolist() == pytest.approx([400, 400], rel=0.03)
+    assert found.distribution.mean == pytest.approx(found.reserve) and "is not over" in str(found.warnings)
+    whole = book.estimates(methods=[method], earned=1).reserves["Selected"].iloc[-1]
+    assert whole == pytest.approx(800 - 40, rel=0.03)

@@ -11,7 +11,7 @@ from html import escape
 import pandas as pd
 
 from glmboot.display.page import STYLE, whole_page
-from glmboot.reporting.documents.document import Document, Picture, Section, Table, Tag
+from glmboot.reporting.documents.document import Document, Picture, Section, Table
 
 # What fits across an upright sheet of A4.
 _CHARACTERS_ACROSS = 128
@@ -21,10 +21,6 @@ _MOST_ROWS_KEPT_TOGETHER, _LONGEST_WHOLE_WORD = 24, 28
 def _classes(**wanted: bool) -> str:
     names = " ".join(name for name, is_wanted in wanted.items() if is_wanted)
     return f' class="{names}"' if names else ""
-
-
-def _tag(tag: Tag) -> str:
-    return f'<span class="{tag.style}">{escape(tag.text)}</span>'
 
 
 def _has_long_word(words: str) -> bool:
@@ -105,7 +101,8 @@ def _section(section: Section) -> str:
 
 def _answer(document: Document, anchor: str = "") -> str:
     figures = "".join(
-        f"<div><dt>{escape(each.name)}</dt><dd><strong>{document.written(each)}</strong>{_tag(each.tag)}</dd></div>"
+        f"<div><dt>{escape(each.name)}</dt><dd><strong>{document.written(each)}</strong>"
+        f'<span class="{each.tag.style}">{escape(each.tag.text)}</span></dd></div>'
         for each in document.key_figures
     )
     return (

@@ -72,9 +72,7 @@ def _summary(sheet: Worksheet, document: Document) -> None:
         _put(sheet, row, 1, figure.name)
         for column, value in enumerate(figure.values, start=2):
             _put(sheet, row, column, value, document.amounts, bold=True)
-        _put(sheet, row, 4, figure.tag.text, color=_GREY, italic=True).alignment = Alignment(
-            indent=1, horizontal="left"
-        )
+        _put(sheet, row, 4, figure.tag.text, color=_GREY, italic=True).alignment = Alignment("left", indent=1)
     remarks = [part for section in document.whole_sections for part in section.parts if isinstance(part, str)]
     for row, words in enumerate([*document.caveats, *remarks], start=7 + len(document.key_figures)):
         _paragraph(sheet, row, words, widths, color=_GREY)

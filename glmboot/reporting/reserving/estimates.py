@@ -31,13 +31,14 @@ from glmboot.reporting.reserving.methods import (
 )
 from glmboot.reporting.reserving.payments import Runoff, added, cell_means, laid_out, scaled_to
 from glmboot.reporting.settings.file import ReviewSettings
-from glmboot.reporting.settings.inputs import Inputs, benchmark_of
+from glmboot.reporting.settings.inputs import Inputs, benchmark_of, paired
 from glmboot.reporting.settings.keys import SELECTIONS
 from glmboot.reporting.settings.schema import Place
 from glmboot.results import ReserveDistribution
 from glmboot.simulation.calibrated import calibrated_bootstrap, calibrated_forecast
 from glmboot.triangles import Triangle
-from glmboot.triangles.geometry import earned_share
+from glmboot.triangles.geometry import earned_share, elapsed_share
+from glmboot.triangles.triangle import parts_of
 
 _ROUNDING = 1e-9
 
@@ -58,6 +59,13 @@ class Estimates:
         self.settings, self.inputs, self.methods = settings, inputs, methods_of(settings.values)
         self.prices = Prices(settings, inputs)
         self.origins, self.real, self.notes = inputs.paid.origins, self.prices.real, list(self.prices.notes)
+        # A first period that is only partly over is taken pro rata, which projects just that share of its origin.
+        # The premium is cut to match, and each method's result is then scaled to the whole.
+        self.projected_share, timeline = np.ones(len(self.origins)), parts_of(inputs.paid).timeline
+        if timeline.first_age == timeline.ratio == 1 and not as_released(settings.values):
+            self.projected_share[-1] = elapsed_share(inputs.paid)[-1, 0] or 1.0
+        if self.projected_share[-1] < 1 and (premium := self.real.paid.exposure) is not None:
+            self.real = paired(self.real.paid.with_exposure(premium * self.projected_share), self.real.incurred)
         self._to_date, self._kept = inputs.paid.latest.to_numpy(), {} if kept is None else kept
 
     def under(self, values: dict[str, Any]) -> Estimates:
@@ -139,7 +147,7 @@ class Estimates:
         if not isinstance(given, (dict, list)):
             given = {str(self.origins[-1]): given}
         stated = by_origin(given, self.origins, self.settings.place / "earned").to_numpy()
-        return np.where(np.isnan(stated), earned_share(self.inputs.paid), stated)
+        return np.where(np.isnan(stated), earned_share(self.inputs.paid) * self.projected_share, stated)
 
     @cached_property
     def _whole(self) -> dict[str, np.ndarray]:
@@ -150,10 +158,10 @@ class Estimates:
             found[GIVEN] = self._reaching(self._given.to_numpy() / self.earned)
         return found
 
-    def _to_valuation(self, whole: np.ndarray) -> np.ndarray:
-        """The payments for accidents to date: the earned share of the ultimate, less all that is paid."""
-        unpaid = self.earned * (self._to_date + whole.sum(axis=1)) - self._to_date
-        return np.where(self.earned[:, None] < 1, scaled_to(whole, unpaid), whole)
+    def _share_of(self, payments: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """The payments for these shares of the origins: that much of each ultimate, less all that is paid."""
+        unpaid = shares * (self._to_date + payments.sum(axis=1)) - self._to_date
+        return np.where(shares[:, None] == 1, payments, scaled_to(payments, unpaid))
 
     @cached_property
     def _selected_whole(self) -> np.ndarray:
@@ -169,7 +177,7 @@ class Estimates:
     @cached_property
     def payments(self) -> np.ndarray:
         """The selected reserve, by origin and development period."""
-        return self._to_valuation(self._selected_whole)
+        return self._share_of(self._selected_whole, self.earned)
 
     @property
     def unearned(self) -> np.ndarray:
@@ -179,7 +187,7 @@ class Estimates:
     @cached_property
     def reserves(self) -> pd.DataFrame:
         """A column for each method, and the last for their weighted mean."""
-        found = {name: self._to_valuation(whole).sum(axis=1) for name, whole in self._whole.items()}
+        found = {name: self._share_of(whole, self.earned).sum(axis=1) for name, whole in self._whole.items()}
         return pd.DataFrame(found | {SELECTED: self.payments.sum(axis=1)}, self.origins)
 
     def cost_of_inflation(self, more: float) -> float:
@@ -189,6 +197,9 @@ class Estimates:
 
     def _inflated(self, real: np.ndarray) -> np.ndarray:
         return real * self.prices.levels(real.shape[1])
+
+    def _for_whole_origins(self, real: np.ndarray) -> np.ndarray:
+        return self._share_of(self._inflated(real), 1 / self.projected_share)
 
     @cached_property
     def _is_extended(self) -> bool:
@@ -210,7 +221,7 @@ class Estimates:
     def _payments(self, name: str, method: Mapping[str, Any]) -> np.ndarray:
         kind, place = method["method"], place_of(name, self.settings)
         if kind == "calibrated":
-            return self._inflated(self._calibrated_payments())
+            return self._for_whole_origins(self._calibrated_payments())
         if kind not in ("chain_ladder", "glm") and self.inputs.paid.exposure is None:
             raise place.error(f"{name} needs premium, and there is none.", "Name its file in a [premium] table.")
         ratios = self._loss_ratios(name, method)
@@ -232,7 +243,7 @@ class Estimates:
             growth = self._runoff.with_tail(growth, measure)
         if measure == "incurred":
             growth = self._timed(growth.sum(axis=1) + np.asarray(self.real.case_reserves))
-        return self._inflated(np.where(ratios.isna().to_numpy()[:, None], np.nan, growth))
+        return self._for_whole_origins(np.where(ratios.isna().to_numpy()[:, None], np.nan, growth))
 
     def _loss_ratios(self, name: str, method: Mapping[str, Any]) -> pd.Series:
         """NaN for an origin that has none and needs none. A method without a loss ratio gets zeros."""

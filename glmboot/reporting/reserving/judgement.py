@@ -105,6 +105,5 @@ def judgement_of(estimates: Estimates) -> tuple[pd.DataFrame, list[GlmbootWarnin
     for key, note in values.get("notes", {}).items():
         rows.setdefault(key or "review", {"value": shown.get(key, ""), "bears_on": ""})["note"] = note
     labels, columns = pd.Index(list(rows), name="setting", dtype=object), ["value", "adds", "bears_on", "note"]
-    return pd.DataFrame([{"note": "", **row} for row in rows.values()], labels, columns).astype(
-        {"adds": float}
-    ), warnings
+    table = pd.DataFrame([{"note": "", **row} for row in rows.values()], labels, columns)
+    return table.astype({"adds": float}), warnings

@@ -26,7 +26,7 @@ def range_of(estimates: Estimates) -> ReserveDistribution:
     payments = estimates.payments
 
     def growth(width: int) -> np.ndarray:
-        return estimates.prices.levels(width) * estimates.earned[:, None]
+        return estimates.prices.levels(width) * (estimates.earned / estimates.projected_share)[:, None]
 
     real = payments / growth(payments.shape[1])
     if as_released(estimates.settings.values) and np.array_equal(real, payments):
