@@ -17,7 +17,7 @@ from glmboot.estimators.chain_ladder import ChainLadder
 from glmboot.estimators.development import Developer, Development
 from glmboot.estimators.setting import Setting
 from glmboot.triangles import Triangle
-from glmboot.triangles.geometry import origin_step, origin_years, positive_exposure
+from glmboot.triangles.geometry import notes_on_short_origin, origin_step, origin_years, positive_exposure
 
 Prior = Callable[[Development, np.random.Generator | None], tuple[np.ndarray, np.ndarray]]
 
@@ -57,6 +57,7 @@ class _ExposureMethod(Estimator):
     def prepare(self, setting: Setting) -> Projector:
         develop = Developer(self.pattern, setting, reciprocal=True)
         prior = self.prepare_prior(setting, develop)
+        setting.notes += notes_on_short_origin(setting.triangle)
 
         def project(amounts: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
             found = develop(amounts, rng)

@@ -133,6 +133,12 @@ def _price_levels(index: Any, parts: Parts) -> tuple[np.ndarray, list[DataWarnin
     if (steps := np.abs(np.diff(np.log(given)))).max(initial=0) > np.log(_STEEPEST_LIKELY_STEP):
         before, after = given[steps.argmax() :][:2]
         notes.append(DataWarning(f"The index moves from {before:g} to {after:g} in one step.", remedy=_GIVE_LEVELS))
+    # Yearly rates or factors that are given for levels, or levels from the newest, seldom rise year after year.
+    yearly = levels[np.unique(timeline.calendar[timeline.calendar <= latest])][:: max(12 // (timeline.step or 12), 1)]
+    if 4 * (others := (np.diff(yearly) <= 0).sum()) > len(yearly) - 1:
+        cause = f"The index falls or stays level in {others} of its {len(yearly) - 1} years."
+        remedy = "Check that it holds price levels, oldest first, as [100, 103, 107], and not each year's inflation."
+        notes.append(DataWarning(cause, remedy=remedy, argument="index"))
     return levels, notes
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from glmboot._core.notes import listing
-from glmboot.errors import InputError
+from glmboot.errors import AssumptionWarning, GlmbootWarning, InputError
 from glmboot.triangles.chainladder import refuse_chainladder
 from glmboot.triangles.reading.shapes import earned_shares
 from glmboot.triangles.triangle import Triangle, parts_of
@@ -48,6 +48,22 @@ def origin_years(triangle: Triangle) -> np.ndarray:
 def earned_share(triangle: Triangle) -> np.ndarray:
     """By origin, the part of a projected ultimate that is for accidents up to the valuation: 1 once it is over."""
     return earned_shares(parts_of(triangle))
+
+
+def notes_on_short_origin(triangle: Triangle) -> list[GlmbootWarning]:
+    """A first period that is only partly over is taken pro rata, so its exposure should be that to date as well."""
+    share, exposure = elapsed_share(triangle)[-1, 0], triangle.exposure
+    if exposure is None or len(exposure) < 2 or share in (0, 1) or earned_share(triangle)[-1] < 1:
+        return []
+    # Nearer to the elapsed share of the origin before than to the whole of it.
+    if exposure.iloc[-1] < share**0.5 * exposure.iloc[-2]:
+        return []
+    cause = (
+        f"Only {share:.0%} of origin {triangle.origins[-1]} has run, and its exposure looks like that of the whole. "
+        "The reserve then includes claims that have not yet happened."
+    )
+    remedy = f"Give the exposure earned to date, which pro rata is {share * exposure.iloc[-1]:,.6g}."
+    return [AssumptionWarning(cause, remedy=remedy, argument="earned_share")]
 
 
 def elapsed_share(triangle: Triangle) -> np.ndarray:

@@ -204,3 +204,13 @@ def test_exposure_in_thousands_is_warned_of(squares, estimator):
     assert not gb.bootstrap(gb.fit_glm(paid), 50, estimator=estimator, rng=1).warnings
     with pytest.warns(errors.AssumptionWarning, match="unit of the amounts"):
         estimator.estimate(paid.with_exposure(paid.exposure / 1000))
+
+
+@pytest.mark.parametrize("estimator", [gb.BornhuetterFerguson(0.7), gb.CapeCod()])
+def test_a_whole_years_premium_for_a_short_origin_is_not_reserved_in_silence(estimator, recwarn):
+    rows = [[100, 160, 175], [100, 130], [50]]
+    whole = gb.Triangle(rows, cumulative=True, exposure=[300] * 3, latest_fraction=0.5)
+    with pytest.warns(errors.AssumptionWarning, match="Only 50% of origin 3.*pro rata is 150"):
+        estimator.estimate(whole)
+    estimator.estimate(whole.with_exposure([300, 300, 150]))
+    assert not [each for each in recwarn if "Only 50%" in str(each.message)]

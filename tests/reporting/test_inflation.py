@@ -100,4 +100,4 @@ def test_a_true_loss_ratio_on_incurred_allows_for_the_inflation_of_claims_still_
 )
 def test_rates_or_a_reversed_list_given_for_the_index_are_warned_of(auto, past, warned):
     notes = auto.estimates(methods=CHAIN_LADDER, inflation={"past": past, "future": 0.03}).warnings
-    assert any(note.argument == "inflation.past" for note in notes) is warned
+    assert any(note.argument == "index" for note in notes) is warned

@@ -136,3 +136,9 @@ def test_an_origin_that_is_not_over_is_said_to_be_projected_whole():
     assert "earned_share" in [note.argument for note in gb.fit_glm(read).warnings]
     # Pro rata, a part of the first year already stands for its own accidents.
     assert earned_share(yearly([[4, 2], [1]], latest_fraction=0.5)).tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("index", [[3, 3, 4], [1.03, 1.02, 1.03], [107, 103, 100]])
+def test_rates_or_a_reversed_list_are_not_taken_for_levels_in_silence(index):
+    with pytest.warns(gb.errors.DataWarning, match="falls or stays level"):
+        gb.Triangle([[10, 15, 16], [12, 19], [9]], cumulative=True).deflated(index)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -32,22 +31,10 @@ class Prices:
                 ones = paid.with_values(np.where(paid.past, 1.0, np.nan), cumulative=False)
                 self._restating = np.nan_to_num(ones.deflated(own["past"]).incremental_values, nan=1.0)
                 self.real = self._restated(inputs, own["past"])
-            self.notes += [*heard, *self._on_falling_prices()]
+            self.notes += heard
         if self.is_restated and "benchmark" in settings:
             cause = "The benchmark's factors and loss ratio keep their own inflation, which the future rates add to."
             self.notes.append(AssumptionWarning(cause, remedy="Learn the benchmark from deflated triangles."))
-
-    def _on_falling_prices(self) -> Iterator[GlmbootWarning]:
-        """Yearly rates or factors that are given for levels, or levels from the newest, seldom rise year after year."""
-        paid = self.real.paid
-        _, first = np.unique(paid.calendar_periods[paid.past], return_index=True)
-        rises = np.diff(1 / self._restating[paid.past][first][:: round(paid.periods_per_year or 1)]) > 0
-        if 4 * (others := (~rises).sum()) > len(rises):
-            cause = f"The past index falls or stays level in {others} of its {len(rises)} years."
-            remedy = (
-                "Check that it holds price levels, oldest first, as [100, 103, 107], and not each year's inflation."
-            )
-            yield AssumptionWarning(cause, remedy=remedy, argument="inflation.past")
 
     def _restated(self, inputs: Inputs, index: Any) -> Inputs:
         """Case reserves are restated from their own date, and premium from its origin's first period."""
