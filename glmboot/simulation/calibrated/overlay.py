@@ -45,28 +45,29 @@ class Centre(NamedTuple):
     notes: list[GlmbootWarning]
 
     @classmethod
-    def of(cls, centre: CentreLike, fit: Fit | Triangle) -> Centre:
+    def of(cls, centre: CentreLike, fit: Fit | Triangle, *, runs_on: bool = False) -> Centre:
+        """``runs_on`` says that a benchmark reaches beyond the triangle, whose own ultimates are then no yardstick."""
         triangle = fit.triangle if isinstance(fit, Fit) else fit
         if not callable(centre) and not isinstance(centre, Estimator):
             if np.ndim(np.array(centre, dtype=object)) == 0 and not hasattr(centre, "items"):
                 remedy = "Give an estimator such as CapeCod(), or a reserve for each origin."
                 raise InputError(f"centre={centre!r} is not valid.", remedy=remedy, argument="centre")
             reserves = for_each_origin("centre", frozen_values("centre", centre, -np.inf), triangle)
-            return cls("reserves given by origin", reserves, None, None, _notes(Setting(fit), reserves))
+            return cls("reserves given by origin", reserves, None, None, _notes(Setting(fit), reserves, runs_on))
         estimator = as_estimator(centre)
         project = estimator.prepare(setting := Setting(fit, estimator.tail_periods(triangle)))
         means = point_estimate(project, setting.actual)
         reserves = summing_matrix(setting.future.row, triangle.shape[0]) @ means
-        notes = [*setting.notes, *_notes(setting, reserves)]
+        notes = [*setting.notes, *_notes(setting, reserves, runs_on)]
         if is_random(project, setting.expected if setting.has_fit else setting.actual):
             cause = "The centre gives only the mean, so the uncertainty of its own prior or tail is not added."
             notes.append(AssumptionWarning(cause, remedy="For a tail's uncertainty, give it as tail= too."))
         return cls(repr(estimator), reserves, setting.future, means, notes)
 
 
-def _notes(setting: Setting, reserves: np.ndarray) -> list[GlmbootWarning]:
+def _notes(setting: Setting, reserves: np.ndarray, runs_on: bool) -> list[GlmbootWarning]:
     """A reserve may be slightly negative where recoveries are expected, so only a large one counts as a slip."""
-    notes, paid = notes_on_size(setting, reserves), np.abs(setting.triangle.latest.to_numpy())
+    notes, paid = [] if runs_on else notes_on_size(setting, reserves), np.abs(setting.triangle.latest.to_numpy())
     if (low := reserves[:, 0] < -0.05 * paid).any() or reserves.sum() < 0:
         origins = listing(setting.triangle.origins[low if low.any() else reserves[:, 0] < 0])
         cause = f"The centre gives origin {origins} a negative reserve, which is an ultimate below what is paid."
@@ -93,7 +94,7 @@ def overlaid(
         values, target = forecast + stretches * (values - forecast), forecast if target is None else target
     if target is not None:
         shift = (target - (factors * values).mean(axis=1, keepdims=True)) / factors.mean()
-    source = _Overlay(record, base, (factors, stretches), shift, centre)
+    source = _Overlay(record, base, (factors, stretches), stretch, shift, centre)
     if len(source.overdue):
         cause = (
             f"Origin {listing(base.triangle.origins[source.overdue])} has no development period left, so its reserve"
@@ -113,12 +114,13 @@ class _Overlay(CellDraws):
         record: Record,
         base: LineDraws | Weighted | BenchmarkDraws,
         by_draw: tuple[np.ndarray, np.ndarray],
+        stretch: float | None,
         shift: np.ndarray,
         centre: Centre | None,
     ) -> None:
         assert record.rerun is not None
         self._base, self._rerun, (self._factors, self._stretches) = base, record.rerun, by_draw
-        self.triangle, self.batches = base.triangle, base.batches
+        self.triangle, self.batches, self._stretch = base.triangle, base.batches, stretch
         (height, width), own = self.triangle.shape, None if centre is None else centre.cells
         parts = [base.cells] if own is None else [base.cells, own]
         present = np.zeros((height, max(width, *(each.column.max() for each in parts)) + 1), dtype=bool)
@@ -166,7 +168,7 @@ class _Overlay(CellDraws):
         return replace(draw, future_means=means, future=future)
 
     def one_year(self, periods: int | None) -> OneYear:
-        """The shift stands, and the factor emerges in step with the payments."""
+        """The shift stands, and the factor and the variance that the stretch adds emerge in step with the payments."""
         with quietly():
             base = self._rerun.one_year(periods)
         due = (
@@ -174,10 +176,11 @@ class _Overlay(CellDraws):
             <= self.triangle.valuation_period + periods_in_a_year(self.triangle, periods, "periods")[0]
         )
         sizes, surprise = np.abs(self._point[:, 0]), self._factors - 1
-        later = emerged(surprise, min(sizes[due].sum() / (sizes.sum() or 1.0), 1.0))
+        share, stretch = min(sizes[due].sum() / (sizes.sum() or 1.0), 1.0), self._stretch or 1.0
+        later, stretches = emerged(surprise, share), self._stretches * np.sqrt(share + (1 - share) / stretch**2)
         paid, rest = (self._sum @ (self._point * part[:, None]) for part in (due, ~due))
-        results = self._stretches * base.by_origin.to_numpy().T - paid * surprise - rest * later
-        if (self._stretches != 1).any():
+        results = stretches * base.by_origin.to_numpy().T - paid * surprise - rest * later
+        if self._stretch is not None:
             results -= results.mean(axis=1, keepdims=True)  # As the stretched draws are centred on the forecast.
         # The view was back-tested as it is drawn, and this call has no conditional= to advise.
         notes = [note for note in base.warnings if note.argument != "conditional"]

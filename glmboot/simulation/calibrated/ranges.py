@@ -259,7 +259,8 @@ class CheckedBook:
         if centre is not None:
             excluded = self.specification.exclude
             data = fit_glm(self.paid, exclude=excluded, solver="glmboot") if excluded else self.paid
-            source.move_to((judged := Centre.of(centre, data)).reserves)
+            judged = Centre.of(centre, data, runs_on=triangle.shape != self.paid.shape)
+            source.move_to(judged.reserves)
             if judged.cells is not None and judged.cells.column.max(initial=0) < triangle.shape[1] - 1:
                 cause = f"The centre stops before development {triangle.developments[-1]}, where the benchmark ends,"
                 remedy = "Give the estimator a tail that reaches so far, or give the reserves themselves."

@@ -16,7 +16,7 @@ from glmboot.results.distribution import ReserveDistribution
 from glmboot.results.portfolio import Portfolio, between_lines, named_lines, square_root
 from glmboot.results.statistics import order_like
 
-BETWEEN_LINES = 0.25
+BETWEEN_LINES = 0.1
 """The rank correlation between a company's lines at which the ranges of real totals held."""
 _MISS_WORTH_A_WARNING = 0.05
 
