@@ -39,7 +39,7 @@ from glmboot.simulation.calibrated.calibrations import (
 from glmboot.simulation.calibrated.overlay import Centre, CentreLike, overlaid
 from glmboot.simulation.incurred import Pair, as_square, check_pair
 from glmboot.triangles import Triangle
-from glmboot.triangles.geometry import check_triangle, elapsed_share
+from glmboot.triangles.geometry import check_triangle, elapsed_share, notes_on_short_origin
 
 
 class CalibratedForecast(NamedTuple):
@@ -181,6 +181,7 @@ class CheckedBook:
             raise InputError(cause, remedy="Give the incurred Triangle.", argument="incurred")
         self.notes = believability.looks_incurred(paid) if incurred is None else check_pair(paid, incurred)
         self.paid = paid.with_exposure(incurred.exposure) if incurred is not None and paid.exposure is None else paid
+        self.notes += notes_on_short_origin(self.paid)
 
     def fit(self, *, has_tail: bool) -> Fit:
         believability.check_means(solve_means(self.paid, self.specification), has_tail=has_tail)
