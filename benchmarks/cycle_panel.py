@@ -115,6 +115,7 @@ def figures(table: pd.DataFrame) -> dict[str, Any]:
     table = table.dropna(subset="percentile")
     by_date = inside(table["percentile"]).groupby(table["date"]).mean()
     found = {"n": len(table), **scores.calibration(table["percentile"].to_numpy())}
+    found["above_95"] = (table["percentile"] > 0.95).mean()
     found |= {"worst": by_date.min(), "worst_date": int(by_date.idxmin())}
     if "loss" in table and table["baseline"].notna().all():
         found["typical"] = np.exp(log_ratios(table["loss"], table["baseline"]).mean())
