@@ -20,7 +20,7 @@ import pandas as pd
 from study_triangles import simulated, upper_triangle
 
 import glmboot as gb
-from glmboot.models.glm.precision import Precision
+from glmboot.models.glm.covariances import Covariances
 from glmboot.models.means.independent import solve_later
 from glmboot.validation import scores
 
@@ -38,7 +38,7 @@ def one_year_error(fit: gb.Fit) -> float:
     triangle, solution = fit.triangle, fit.solution
     known = np.where(triangle.calendar_periods <= triangle.valuation_period + 1, solution.means.square, np.nan)
     later = solve_later(solution.means, triangle.with_values(known, cumulative=False))
-    left = Precision(later, fit.structure, solution.column_phi, fit.working_strength).conditional
+    left = Covariances(later, fit.structure, solution.column_phi, fit.working_strength).conditional
     return float(np.sqrt(fit.conditional().total_prediction_error ** 2 - np.sum(left)))
 
 

@@ -10,7 +10,7 @@ from glmboot.correlation import Independence, Operator, Structure
 from glmboot.correlation.structure import IDENTITY, weakened
 from glmboot.models import Fit
 from glmboot.models.glm.correlated_means import ran_away
-from glmboot.models.glm.precision import independent_error
+from glmboot.models.glm.covariances import independent_error
 from glmboot.models.means.influence import Influence
 from glmboot.models.means.means import Means
 from glmboot.models.means.sweeps import Secants, Sweeps

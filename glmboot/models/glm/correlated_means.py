@@ -13,7 +13,7 @@ import numpy as np
 from glmboot.correlation import Structure
 from glmboot.correlation.structure import IDENTITY, weakened
 from glmboot.errors import GlmbootWarning, InstabilityWarning, ShrinkageWarning
-from glmboot.models.glm.precision import independent_error
+from glmboot.models.glm.covariances import independent_error
 from glmboot.models.means.means import Means
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.triangles.geometry import future_share

@@ -40,7 +40,7 @@ class Diagnostics(Displayed, Exported):
         self._free = solution.space.variance_left() > 1e-9
         self._cells = solution.means.cells[self._free]
         self._standardised = solution.means.residuals[self._free] / np.sqrt(
-            solution.precision.residual_variance[self._free]
+            solution.covariances.residual_variance[self._free]
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -50,7 +50,7 @@ class Diagnostics(Displayed, Exported):
             "calendar": triangle.calendar_labels(self._cells.calendar),
             "amount": means.amounts[self._free],
             "fitted": means.fitted[self._free],
-            "leverage": self._solution.precision.leverage[self._free],
+            "leverage": self._solution.covariances.leverage[self._free],
             "pearson": means.residuals[self._free],
             "standardised": self._standardised.copy(),
         }

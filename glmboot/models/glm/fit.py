@@ -138,7 +138,7 @@ class Fit(Reserves):
     @property
     def leverage(self) -> pd.DataFrame:
         """The diagonal of the hat matrix: how far each cell's mean follows its own amount."""
-        return self._reported.means.cells.framed(self._reported.precision.leverage, self.triangle)
+        return self._reported.means.cells.framed(self._reported.covariances.leverage, self.triangle)
 
     @property
     def coefficients(self) -> pd.Series:
@@ -149,13 +149,13 @@ class Fit(Reserves):
     def covariance(self) -> pd.DataFrame:
         """The model-based covariance of the coefficients."""
         return pd.DataFrame(
-            self._reported.precision.covariance.copy(), self._reported.means.names, self._reported.means.names
+            self._reported.covariances.covariance.copy(), self._reported.means.names, self._reported.means.names
         )
 
     @property
     def standard_errors(self) -> pd.Series:
         """The model-based standard errors of the coefficients."""
-        errors = np.sqrt(np.diag(self._reported.precision.covariance))
+        errors = np.sqrt(np.diag(self._reported.covariances.covariance))
         return pd.Series(errors, self._reported.means.names, name="standard_error")
 
     def sandwich_covariance(self) -> pd.DataFrame:

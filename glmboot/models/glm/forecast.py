@@ -12,7 +12,7 @@ from glmboot.display.export import Exported
 from glmboot.display.summary import Displayed, Summary
 from glmboot.display.table import AnnotatedFrame
 from glmboot.errors import GlmbootWarning
-from glmboot.models.glm.precision import ErrorParts, NetErrors
+from glmboot.models.glm.covariances import ErrorParts, NetErrors
 from glmboot.models.glm.solution import Solution
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import future_share
@@ -37,15 +37,15 @@ class Reserves(Displayed, Exported):
     @property
     def _shift(self) -> np.ndarray | float:
         """What the forecast adds to the future means."""
-        return self._reported.precision.implied if self._forecast == "conditional" else 0.0
+        return self._reported.covariances.implied if self._forecast == "conditional" else 0.0
 
     @property
     def _errors(self) -> NetErrors:
-        return self._reported.precision.errors[self._forecast][0]
+        return self._reported.covariances.errors[self._forecast][0]
 
     @property
     def _parts(self) -> ErrorParts:
-        return self._reported.precision.errors[self._forecast][1]
+        return self._reported.covariances.errors[self._forecast][1]
 
     @property
     def triangle(self) -> Triangle:

@@ -31,7 +31,7 @@ def _remarks(solution: Solution) -> list[str]:
 def coefficient_table(solution: Solution, level: float) -> AnnotatedFrame:
     require_phi(solution)
     means, level = solution.means, check_number("level", level, 0, 1, ends="()")
-    estimate, error = means.coefficients.copy(), np.sqrt(np.diag(solution.precision.covariance))
+    estimate, error = means.coefficients.copy(), np.sqrt(np.diag(solution.covariances.covariance))
     reach = special.stdtrit(means.df, (1 + level) / 2) * error
     with np.errstate(divide="ignore"):
         statistic = estimate / error
@@ -54,7 +54,7 @@ def term_tests(solution: Solution) -> AnnotatedFrame:
     means, rows = solution.means, {}
     for term in dict.fromkeys(term for term in means.terms if term != "Intercept"):
         own = np.flatnonzero(np.array(means.terms) == term)
-        estimate, covariance = means.coefficients[own], solution.precision.covariance[np.ix_(own, own)]
+        estimate, covariance = means.coefficients[own], solution.covariances.covariance[np.ix_(own, own)]
         statistic = float(estimate @ np.linalg.solve(covariance, estimate)) / len(own)
         rows[term] = statistic, len(own), float(special.fdtrc(len(own), means.df, statistic))
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), ["statistic", "df", "p_value"])

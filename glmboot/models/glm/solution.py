@@ -12,7 +12,7 @@ from glmboot._core.checks import check_choice
 from glmboot._core.memory import available_memory
 from glmboot.correlation import Cells, Structure
 from glmboot.errors import FitError, InputError
-from glmboot.models.glm.precision import Precision
+from glmboot.models.glm.covariances import Covariances
 from glmboot.models.means.means import Means
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.triangles.geometry import future_share
@@ -58,8 +58,8 @@ class Solution:
     working_strength: float = 1.0
 
     @cached_property
-    def precision(self) -> Precision:
-        return Precision(self.means, self.structure, self.column_phi, self.working_strength)
+    def covariances(self) -> Covariances:
+        return Covariances(self.means, self.structure, self.column_phi, self.working_strength)
 
     def phi_of(self, cells: Cells) -> np.ndarray:
         """Each cell's variance over ``abs(mean) ** power``, with its phi group and its weight."""
@@ -75,7 +75,7 @@ class Solution:
     def cic(self, phi: float) -> float:
         """The trace of the independent information times the covariance: the penalty of QIC."""
         tangent = self.means.sparse_tangent
-        return float(((tangent.T @ tangent).toarray() * self.precision.covariance).sum() / phi)
+        return float(((tangent.T @ tangent).toarray() * self.covariances.covariance).sum() / phi)
 
     def sandwich(self) -> np.ndarray:
         n_origins, n_parameters = len(self.means.cells.by_origin.keys), len(self.means.names)
@@ -86,7 +86,7 @@ class Solution:
                 remedy="Use covariance, or a formula such as 'trend(origin) + np.log(trend(development))' with a "
                 "within-origin structure.",
             )
-        return self.precision.sandwich()
+        return self.covariances.sandwich()
 
     def correlation_matrix(self, cells: str = "observed") -> pd.DataFrame:
         triangle = self.means.triangle

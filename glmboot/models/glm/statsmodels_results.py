@@ -101,7 +101,7 @@ class QuasiGEEResults(_Quasi, GEEResults):
     score_test = _refusal("score_test", "the model has no constraint to test", _BY_ANOVA)
 
     def get_hat_matrix_diag(self, observed: bool = True) -> np.ndarray:
-        return self.solution.precision.leverage
+        return self.solution.covariances.leverage
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None, cov_type: str | None = None) -> np.ndarray:
         reach = special.stdtrit(self.df_resid, 1 - alpha / 2) * self.standard_errors(cov_type or "naive")
@@ -171,7 +171,7 @@ def result_of(solution: Solution, kind: str, phi: float, found: Any = None) -> G
             found = run(solution, kind)
     if found is None:
         found = run(solution, kind, restated=True)
-    covariance = solution.precision.covariance / (phi or 1.0)
+    covariance = solution.covariances.covariance / (phi or 1.0)
     if plain and not np.ptp(solution.column_phi):
         covariance = found.cov_params()
     model, params = found.model, found.params.copy()

@@ -12,8 +12,8 @@ from glmboot._core.progress import with_progress
 from glmboot._core.quiet import quietly
 from glmboot.correlation import Cells, Structure, as_structure
 from glmboot.errors import FitError, GlmbootWarning, InputError, UnestimatedWarning
+from glmboot.models.glm.covariances import Covariances
 from glmboot.models.glm.fitting import gee_from
-from glmboot.models.glm.precision import Precision
 from glmboot.models.means.independent import solve_means
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.models.means.specification import Specification
@@ -53,10 +53,10 @@ def _cut(triangle: Triangle, dropped: int, specification: Specification) -> tupl
 def _forecast(space: ResidualSpace, structure: Structure, scored: np.ndarray) -> tuple[float, float]:
     """The conditional forecast of the cells' total, and its error."""
     solution = gee_from(space, structure, None).solution
-    precision = Precision(solution.means, structure, solution.column_phi, solution.working_strength, scored)
+    covariances = Covariances(solution.means, structure, solution.column_phi, solution.working_strength, scored)
     cells = Cells.of(solution.means.triangle, scored)
-    mean = cells.pick(solution.means.square + precision.implied).sum()
-    return float(mean), float(np.sqrt(np.sum(precision.conditional)))
+    mean = cells.pick(solution.means.square + covariances.implied).sum()
+    return float(mean), float(np.sqrt(np.sum(covariances.conditional)))
 
 
 def _cases(

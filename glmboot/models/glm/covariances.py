@@ -35,7 +35,7 @@ class ErrorParts(NamedTuple):
     covariance: np.ndarray
 
 
-class Precision:
+class Covariances:
     """The errors of means that were solved under the structure at this ``strength``, where 0 is a GLM.
 
     They are those of the whole reserve, or of the future cells that ``wanted`` masks.
@@ -165,4 +165,4 @@ class Precision:
 
 def independent_error(means: Means, column_phi: np.ndarray) -> float:
     """The standard error of a GLM's reserve."""
-    return float(np.sqrt(Precision(means, Independence(), column_phi).errors["marginal"][0].parameter.sum()))
+    return float(np.sqrt(Covariances(means, Independence(), column_phi).errors["marginal"][0].parameter.sum()))
