@@ -1,0 +1,34 @@
+"""The variances that pooled estimates rest on, against their formulas."""
+
+import numpy as np
+import oracles
+import pytest
+from scipy import stats
+
+import glmboot as gb
+from glmboot.models.rho import power, skew
+from glmboot.models.rho.evidence import Evidence
+
+
+@pytest.mark.parametrize(("apart", "n"), [(0.3, 12), (0.01, 12), (0.3, 8)])
+def test_ten_or_more_triangles_that_disagree_on_the_power_get_the_interval_of_a_mean(apart, n):
+    """Each has a normal likelihood with an sd of 0.1 about its own peak."""
+    peaks = 1.5 + apart * np.resize([-1, 1], n)
+    estimate = power.PowerEstimate(stats.norm.logpdf(np.linspace(0, 3, 13), peaks[:, None], 0.1), 0.9)
+    sd = max(peaks.std(ddof=1), 0.1) if n >= 10 else 0.1
+    assert estimate.interval == pytest.approx(stats.norm.interval(0.9, 1.5, sd / np.sqrt(n)), abs=0.001)
+
+
+def test_the_correction_draws_its_cells_at_the_phi_of_the_correlated_model(taylor_ashe):
+    space, shapes = gb.fit_glm(taylor_ashe, solver="glmboot").solution.space, []
+
+    def nearly_normal(normals, shape):
+        shapes.append(shape)
+        return shape + 0.1 * np.sqrt(shape) * normals
+
+    normals = np.random.default_rng(0).standard_normal((55, 2))
+    with np.errstate(all="ignore"):
+        triangle = skew.SimulatedTriangle(space, Evidence.of(space), normals, nearly_normal)
+        triangle.gradients(gb.AR1(0.5).matrix(space.means.members))
+    dense = oracles.DenseModel(taylor_ashe.incremental_values)
+    np.testing.assert_allclose(shapes[0][:, 0], dense.means().ravel()[dense.seen] / dense.phi(oracles.ar1(0.5)))
