@@ -29,7 +29,7 @@ RESULTS = (
     "results.one_year.OneYear",
     "results.portfolio.Portfolio",
     "simulation.claims.comparison.Comparison",
-    "simulation.comparing.baseline.Mack",
+    "simulation.comparing.mack_errors.Mack",
     "simulation.comparing.sensitivity.RhoSensitivity",
     "triangles.link_ratios.LinkRatios",
     "validation.backtest_result.Backtest",

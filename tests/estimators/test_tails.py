@@ -63,6 +63,11 @@ def test_macks_tail_sigma_is_asked_for_where_no_trend_leads_to_it(incurred):
     assert certain.total_prediction_error == pytest.approx(1.05 * gb.mack(triangle).total_prediction_error)
 
 
+def test_mack_says_that_it_cannot_spread_a_tail(taylor_ashe):
+    with pytest.warns(errors.AssumptionWarning, match="periods are not used"):
+        gb.mack(taylor_ashe, tail=gb.Tail(1.05, periods=3))
+
+
 def test_the_log_linear_last_sigma_is_rs(raa):
     # ChainLadder::MackChainLadder(RAA), whose default is est.sigma = "log-linear".
     assert round(gb.mack(raa, last_sigma="log-linear").total_prediction_error) == 26_881

@@ -6,7 +6,9 @@ A change that moves a number on purpose freezes its group again, and its commit 
 """
 
 import json
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,8 @@ import pandas as pd
 
 import glmboot as gb
 
-FROZEN = Path(__file__).parent / "frozen"
+HERE = Path(__file__).parent
+FROZEN = HERE / "frozen"
 DRAWS = 300
 
 
@@ -127,6 +130,34 @@ def incurred():
     yield "calibrated on 1997", [*draws(old), old.one_year().loss(0.9)]
 
 
+def recalibrated():
+    paid, reported = company(), company(measure="incurred")
+    for benchmark in None, "commercial_auto":
+        found = gb.calibrated_bootstrap(paid, DRAWS, incurred=reported, benchmark=benchmark, rng=23)
+        yield f"with incurred, benchmark {benchmark}", [*draws(found), found.one_year().loss(0.9)]
+    yield "young", draws(gb.calibrated_bootstrap(paid.at(1990), DRAWS, benchmark="schedule_p", rng=24))
+
+
+def released_review(name, first_lines=""):
+    """A settings file of 67c4a26, beside today's data files."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(HERE.parents[1] / "data", folder, dirs_exist_ok=True)
+        text = (HERE / "67c4a26" / "data" / name).read_text().replace("n_sims = 10_000", "")
+        (path := Path(folder, name)).write_text(f"n_sims = {DRAWS}\n{first_lines}\n{text}")
+        found = gb.review(path)
+    return [found.reserve, found.risk_adjustment, *draws(found.distribution)]
+
+
+def reviews_of_1997():
+    for name in "review.toml", "review_1996.toml":
+        yield name, released_review(name, 'calibration = "1997"')
+
+
+def reviews():
+    for name in "review.toml", "review_1996.toml":
+        yield name, released_review(name)
+
+
 def views():
     ranges = gb.bootstrap(gb.fit_glm(company()), DRAWS, rng=9)
     yield "discounted", draws(ranges.discounted({1: 0.03, 5: 0.035}))
@@ -179,6 +210,9 @@ GROUPS = [
     calibrated,
     claims,
     reinsurance,
+    recalibrated,
+    reviews_of_1997,
+    reviews,
 ]
 
 

@@ -39,8 +39,8 @@ from glmboot.models.rho.evidence import Evidence
 from glmboot.models.rho.groups import Panel, grouped, notes_on_left_out, residual_spaces
 from glmboot.results.statistics import percent_labels
 from glmboot.simulation.bootstrapping import bootstrap
-from glmboot.simulation.comparing.baseline import Mack
 from glmboot.simulation.comparing.holdout import EXPLANATION, holdout_scores
+from glmboot.simulation.comparing.mack_errors import Mack
 from glmboot.triangles import Triangle
 
 if TYPE_CHECKING:

@@ -247,6 +247,11 @@ def _tail(
     tail = tail if isinstance(tail, Tail) else Tail(tail)
     if tail.sd and error is not None:
         raise InputError("Tail(sd) and tail_se say the same thing.", remedy="Give one.", argument="tail_se")
+    if (tail.periods or 1) > 1:
+        cause = "Mack's model takes a tail as one step, so its periods are not used."
+        notes.append(
+            AssumptionWarning(cause, remedy="For its timing, bootstrap with ChainLadder(tail=).", argument="tail")
+        )
     factor = tail.value(triangle, parameters[0], notes)
     found = [factor]
     for name, given, known in ("tail_sigma", sigma, parameters[1]), ("tail_se", tail.sd or error, parameters[2]):
