@@ -86,7 +86,7 @@ def score(models: dict[str, Any]) -> None:
 
 
 def groups() -> None:
-    for name in POOLED:
+    for name in ("calendar", "ar1"):
         for date in DATES if name == "calendar" else DATES[:1]:
             for by in ("size", "line") if date == DATES[0] else ("size",):
                 found = gb.estimate_rho(panel(date), name, by=by)
