@@ -22,8 +22,8 @@ from glmboot._core.threads import on_one_core, one_blas_thread
 from glmboot.correlation.lookup import by_name
 from glmboot.models.means.specification import Specification
 from glmboot.models.rho.correction import Corrector, companies_of
-from glmboot.models.rho.estimation import estimate_from
 from glmboot.models.rho.groups import RhoEstimates, difference_test, residual_spaces
+from glmboot.models.rho.reml import estimate_from
 
 DESIGNS = {"30 gamma": (30, "gamma", 200), "30 compound": (30, CompoundPoisson(), 200), "347 gamma": (347, "gamma", 40)}
 # A truth's structure, its mean rho, the half-width of rho's uniform spread among companies, and what is estimated.

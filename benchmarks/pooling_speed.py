@@ -22,7 +22,7 @@ def main() -> None:
     seconds(dict(list(panel.items())[:3]), "calendar_decay")
     for structure in "ar1", "calendar", "calendar_decay", "calendar_decay+ar1":
         corrected = seconds(panel, structure)
-        with mock.patch("glmboot.models.rho.estimation.corrector_of", return_value=None):
+        with mock.patch("glmboot.models.rho.reml.corrector_of", return_value=None):
             plain = seconds(panel, structure)
         print(f"{structure}: {corrected:.1f} s, which is {corrected / plain:.1f} times plain REML's {plain:.1f} s")
 

@@ -264,7 +264,7 @@ def test_the_test_between_groups_refuses_estimates_that_do_not_match(unlike, poo
 
 
 def test_triangles_too_large_to_simulate_are_not_trusted(unlike, monkeypatch):
-    monkeypatch.setattr("glmboot.models.rho.estimation.MOST_CELLS", 50)
+    monkeypatch.setattr("glmboot.models.rho.reml.MOST_CELLS", 50)
     with pytest.warns(errors.IdentificationWarning, match="too large to simulate"):
         estimate = gb.estimate_rho(unlike, "ar1")
     assert estimate.rho == estimate.reml and not estimate.identified

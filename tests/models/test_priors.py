@@ -8,7 +8,7 @@ from glmboot.models.rho.priors import shipped
 @pytest.mark.parametrize("structure", ["ar1", "calendar_decay"])
 def test_a_shipped_prior_is_what_its_line_pools_to(structure):
     clean = gb.screen_squares(gb.datasets.schedule_p("workers_compensation"))
-    pooled = gb.estimate_rho([square.at(1997) for square in clean.values()], structure)
+    pooled = gb.estimate_rho({key: square.at(1997) for key, square in clean.items()}, structure)
     for name, row in shipped()["workers_compensation"][structure].items():
         assert (row["mean"], row["spread"]) == pytest.approx((pooled.estimated[name], pooled.spread[name]), abs=2e-3)
 

@@ -21,8 +21,8 @@ from glmboot.models.means.independent import solve_means
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.models.means.specification import DEFAULT_FORMULA, CellLabels, Covariates, PhiGroups, Specification
 from glmboot.models.rho.estimate import RhoEstimate
-from glmboot.models.rho.estimation import RhoMethod, estimate_from
 from glmboot.models.rho.priors import PriorLike
+from glmboot.models.rho.reml import RhoMethod, estimate_from
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import check_triangle
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -142,6 +143,7 @@ class Profile:
         # At rho = 0 the other parameters have no effect, so a search that started there could not move them.
         tried = [[x for name, x in zip(self.bounds, start, strict=True) if name in free] for start in starts]
         start = max(tried or _starts(grids), key=lambda x: self.loglike(filled(x)))
+        options: dict[str, Any]
         if self._always_definite:
             method, options = "L-BFGS-B", {"ftol": tolerance**2 / 100} if tolerance > 1e-4 else {}
         else:

@@ -17,7 +17,7 @@ from glmboot.models.glm.fitting import gee_from
 from glmboot.models.means.independent import solve_means
 from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.models.means.specification import Specification
-from glmboot.models.rho.estimation import estimate_from
+from glmboot.models.rho.reml import estimate_from
 from glmboot.triangles import Triangle
 from glmboot.triangles.geometry import future_share
 

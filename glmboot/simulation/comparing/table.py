@@ -34,9 +34,9 @@ from glmboot.models.means.residual_space import ResidualSpace
 from glmboot.models.means.specification import ModelOptions, Specification
 from glmboot.models.rho.correction import companies_of
 from glmboot.models.rho.estimate import POOLING_ASSUMES
-from glmboot.models.rho.estimation import RhoMethod, corrector_of, estimate_from, whole_seed
 from glmboot.models.rho.evidence import Evidence
 from glmboot.models.rho.groups import Panel, grouped, notes_on_left_out, residual_spaces
+from glmboot.models.rho.reml import RhoMethod, corrector_of, estimate_from, whole_seed
 from glmboot.results.statistics import percent_labels
 from glmboot.simulation.bootstrapping import bootstrap
 from glmboot.simulation.comparing.holdout import EXPLANATION, holdout_scores
@@ -194,12 +194,14 @@ def _pooled(
 ) -> FitTable:
     spaces, left_out = residual_spaces(triangles, model)
     evidence, first = list(map(Evidence.of, spaces.values())), next(iter(spaces.values())).means.triangle
-    rows, estimates = [], dict[Hashable, RhoEstimate]()
+    rows: list[dict[str, Any]] = []
+    estimates: dict[Hashable, RhoEstimate] = {}
     notes: dict[Hashable, list[GlmbootWarning]] = {
         name: notes_on_left_out(left_out, len(spaces)) for name in structures
     }
     for name, given in structures.items():
-        structure, row = as_structure(given, first, "structures"), dict[str, Any](identified=True)
+        structure = as_structure(given, first, "structures")
+        row: dict[str, Any] = {"identified": True}
         if not structure.free_parameters:
             corrector = corrector_of(list(spaces.values()), evidence, companies_of(spaces), seed, notes[name])
             loglike, penalty = corrector.loglike(structure) if corrector else None, 0.0

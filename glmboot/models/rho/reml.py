@@ -1,4 +1,4 @@
-"""Estimating the correlation from one triangle, or pooled over many."""
+"""``estimate_rho``: REML on one triangle or pooled over many, from which the moment estimators branch off."""
 
 from __future__ import annotations
 
