@@ -65,6 +65,12 @@ def test_it_is_a_benktander_step_from_smoothed_loss_ratios_at_the_shrunk_rate(sh
     assert_allclose(gb.Credibility(drift, SETTLEMENT_SD).estimate(triangle), true.reserves(true.rate, drift), rtol=1e-5)
 
 
+def test_the_rate_is_the_same_where_every_amount_is_under_one():
+    triangle, true = case(7, 7)
+    small = triangle.with_values(1e-6 * triangle.cumulative_values, cumulative=True)
+    assert_allclose(gb.Credibility(None, SETTLEMENT_SD).estimate(small), 1e-6 * true.reserves(true.rate, None))
+
+
 def test_a_draw_adds_the_part_of_the_rate_s_posterior_variance_that_the_pseudo_triangles_lack():
     triangle, true = case(7, 7)
     posterior = 1 / (true.information + SETTLEMENT_SD**-2)

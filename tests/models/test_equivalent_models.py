@@ -28,9 +28,42 @@ def test_a_formula_may_pick_a_row_from_a_table(taylor_ashe, picked, table):
     assert_allclose(found, reserves(taylor_ashe, "development + x", covariates={"x": np.tile(TABLE[3, :, None], 10)}))
 
 
-def test_a_gee_with_next_to_no_correlation_is_the_chain_ladder_where_a_period_cancels():
+@pytest.mark.parametrize("power", [1, 1.5])
+def test_a_period_that_cancels_to_rounding_has_no_reserve_in_any_currency(power):
     increments = oracles.random_increments(7, 7, 0).to_numpy(copy=True)
-    increments[:3, 4] = 150, -40, -110
-    triangle = gb.Triangle(increments, cumulative=False)
-    expected = oracles.chain_ladder_reserves(triangle.cumulative_values)
-    assert_allclose(gb.fit_gee(triangle, gb.AR1(1e-6)).reserve, expected, rtol=1e-5)
+    increments[:3, 4] = 0.1, 0.2, -0.3
+    found = [
+        reserves(gb.Triangle(increments * unit, cumulative=False), "origin + development", power=power) / unit
+        for unit in (1, 1e-16, 1e9 / 7)
+    ]
+    assert_allclose(found[1:], [found[0]] * 2, rtol=1e-7)
+
+
+def test_leaving_out_the_last_period_s_only_cell_is_fitting_without_that_period():
+    increments = oracles.random_increments(6, 6, 0)
+    whole, shorter = (gb.Triangle(each, cumulative=False) for each in (increments, increments.iloc[:, :5]))
+    found = reserves(whole, "origin + development", power=1.5, exclude=[(2001, 6)])
+    assert_allclose(found, reserves(shorter, "origin + development", power=1.5))
+
+
+def test_holding_out_starts_from_the_last_whole_diagonal():
+    partial = gb.Triangle(oracles.random_increments(8, 8, 0), cumulative=False, latest_fraction=0.5)
+    found, expected = (
+        gb.compare_structures(each, ["independence", gb.AR1(0.4)], holdout=1)[["holdout_score", "holdout_error"]]
+        for each in (partial, partial.drop_diagonals(1))
+    )
+    assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_batch_with_a_gap_is_fitted_as_each_triangle_alone(power):
+    totals = oracles.random_increments(6, 6, 0).cumsum(axis=1)
+    totals.iloc[1, 2] = np.nan
+    fit = gb.fit_glm(gb.Triangle(totals, cumulative=True), power=power, solver="glmboot")
+    draws = gb.bootstrap(fit, 100, method="parametric", rng=1)
+    for number in range(3):
+        draw = draws.inspect(number)
+        alone = oracles.DenseForecast(
+            np.where(totals.isna(), np.nan, draw.pseudo_triangle.cumulative_values), power=power
+        )
+        assert np.nansum(draw.future_means) == pytest.approx(alone.means[alone.future].sum(), rel=1e-5)

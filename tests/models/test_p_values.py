@@ -3,7 +3,7 @@
 import numpy as np
 import oracles
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import glmboot as gb
 from glmboot.models.rho import significance
@@ -64,3 +64,29 @@ def test_a_prior_that_pins_rho_away_from_zero_gives_the_f_law_of_that_rho(taylor
     rho = min(each.rho for each in tried if each.rho > 0.4)
     # The margin is three standard errors of 999 draws.
     assert p_value("ar1", prior=(rho, 0.001)) == pytest.approx(p_value(gb.AR1(rho)), abs=0.045)
+
+
+def test_with_rho_estimated_the_p_value_is_that_of_estimating_it_again_in_each_draw():
+    triangle = simulated(6, gb.AR1(0.3))
+    formulas = "development", "origin + development"
+    small, large = (gb.fit_gee(triangle, "ar1", formula=each, solver="glmboot") for each in formulas)
+    rows, columns = np.nonzero(triangle.observed)
+    root = np.sqrt(small.fitted.to_numpy()[rows, columns])[:, None]
+    designs = np.eye(6)[columns], np.hstack([np.eye(6)[columns], np.eye(6)[rows, 1:]])
+    tried = significance.lattice(gb.estimate_rho(triangle, "ar1").likelihood)
+    matrices = [oracles.ar1(each.rho)(rows, columns) for each in tried]
+
+    def squares_and_deviances(design, residuals):
+        """Each as (rhos, draws), from the error contrasts."""
+        contrasts = linalg.null_space((design * root).T)
+        free, covariances = contrasts.T @ residuals, np.array([contrasts.T @ each @ contrasts for each in matrices])
+        squares = (free * (np.linalg.inv(covariances) @ free)).sum(axis=1)
+        return squares, np.linalg.slogdet(covariances)[1][:, None] + len(free) * np.log(squares)
+
+    observed = triangle.incremental_values[rows, columns, None] / root - root
+    null = matrices[squares_and_deviances(designs[0], observed)[1].argmin()]
+    draws = np.hstack([observed, np.linalg.cholesky(null) @ np.random.default_rng(1).standard_normal((21, 10_000))])
+    (smaller, _), (larger, deviances) = (squares_and_deviances(each, draws) for each in designs)
+    ratios = np.take_along_axis(smaller / larger, deviances.argmin(axis=0)[None], axis=0)[0]
+    expected = (ratios >= ratios[0]).mean()
+    assert gb.anova(small, large).p_value == pytest.approx(expected, abs=3 * np.sqrt(expected * (1 - expected) / 999))

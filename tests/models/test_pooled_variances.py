@@ -32,3 +32,16 @@ def test_the_correction_draws_its_cells_at_the_phi_of_the_correlated_model(taylo
         triangle.gradients(gb.AR1(0.5).matrix(space.means.members))
     dense = oracles.DenseModel(taylor_ashe.incremental_values)
     np.testing.assert_allclose(shapes[0][:, 0], dense.means().ravel()[dense.seen] / dense.phi(oracles.ar1(0.5)))
+
+
+def test_the_correction_fits_a_partial_diagonal_for_its_part_of_the_period():
+    increments = oracles.random_increments(6, 6, 0)
+    space = gb.fit_glm(gb.Triangle(increments, cumulative=False, latest_fraction=0.4), solver="glmboot").solution.space
+    multiples = np.random.default_rng(0).gamma(9, 1 / 9, (21, 1))
+    with np.errstate(all="ignore"):
+        triangle = skew.SimulatedTriangle(space, Evidence.of(space), multiples, lambda normals, shape: normals * shape)
+        refits = triangle.refits(triangle.means, triangle.phi, multiples, triangle.left[:, None])
+    drawn, past = increments.to_numpy(copy=True), increments.notna().to_numpy()
+    drawn[past] = (triangle.means * multiples)[:, 0]
+    share = 1 - 0.6 * np.eye(6)[::-1]
+    np.testing.assert_allclose(refits.means[:, 0], (oracles.DenseModel(drawn, share=share).means() * share)[past])
