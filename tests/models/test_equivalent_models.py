@@ -67,3 +67,21 @@ def test_a_batch_with_a_gap_is_fitted_as_each_triangle_alone(power):
             np.where(totals.isna(), np.nan, draw.pseudo_triangle.cumulative_values), power=power
         )
         assert np.nansum(draw.future_means) == pytest.approx(alone.means[alone.future].sum(), rel=1e-5)
+
+
+def test_a_first_total_that_no_origin_shows_is_split_evenly_over_its_periods():
+    totals = oracles.random_increments(6, 6, 0).cumsum(axis=1).iloc[:5]
+    triangle = gb.Triangle(totals, cumulative=True)
+    fit = gb.fit_glm(triangle.with_values(np.where(np.arange(6) == 0, np.nan, totals), cumulative=True))
+    assert_allclose(fit.reserve, oracles.chain_ladder_reserves(totals), atol=1e-7)
+    assert_allclose(fit.solution.means.square[:, 0], fit.solution.means.square[:, 1])
+
+
+def test_unknown_first_totals_give_the_chain_ladder_of_the_known_pairs_even_where_it_falls():
+    increments = oracles.random_increments(6, 6, 0)
+    increments.iloc[:, 1] *= -0.5
+    increments.iloc[:3, 3] = 150, -40, -110
+    totals = increments.cumsum(axis=1)
+    totals.iloc[:2, 0] = np.nan
+    found = reserves(gb.Triangle(totals, cumulative=True), "origin + development")
+    assert_allclose(found, oracles.paired_chain_ladder_reserves(totals), atol=1e-7)

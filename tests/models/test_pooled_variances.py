@@ -1,4 +1,6 @@
-"""The variances that pooled estimates rest on, against their formulas."""
+"""The variances and likelihoods that estimates of rho and of the power rest on, against their formulas."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import oracles
@@ -6,7 +8,7 @@ import pytest
 from scipy import stats
 
 import glmboot as gb
-from glmboot.models.rho import power, skew
+from glmboot.models.rho import plausible, power, skew
 from glmboot.models.rho.evidence import Evidence
 
 
@@ -45,3 +47,38 @@ def test_the_correction_fits_a_partial_diagonal_for_its_part_of_the_period():
     drawn[past] = (triangle.means * multiples)[:, 0]
     share = 1 - 0.6 * np.eye(6)[::-1]
     np.testing.assert_allclose(refits.means[:, 0], (oracles.DenseModel(drawn, share=share).means() * share)[past])
+
+
+def test_importance_sampling_of_three_parameters_has_the_spread_of_a_normal_likelihood():
+    centre, sds, names = np.array([0.1, -0.2, 0.3]), np.array([0.15, 0.2, 0.25]), "abc"
+    profile = SimpleNamespace(
+        bounds=dict.fromkeys(names, (-9, 9)),
+        best=dict(zip(names, centre, strict=True)),
+        prior={},
+        allows=lambda point: True,
+        loglike=lambda point: -(((point - centre) / sds) ** 2).sum() / 2,
+    )
+    points, probabilities = plausible.from_likelihood(profile)
+    # The squared distance is chi-squared on 3 degrees, and the margin is three standard errors of 100 points.
+    assert probabilities @ (((points - centre) / sds) ** 2).sum(axis=1) == pytest.approx(3, abs=3 * np.sqrt(6 / 100))
+
+
+def test_the_power_s_likelihood_is_of_the_residuals_where_the_design_has_no_constant(taylor_ashe):
+    x = np.log(np.linspace(9e5, 2e5, 10)) * np.ones((10, 1))
+    model, seen = {"formula": "0 + x", "covariates": {"x": x}}, taylor_ashe.observed
+    means = gb.fit_glm(taylor_ashe, solver="glmboot", **model).fitted.to_numpy()[seen]
+
+    def loglike(p):
+        weighted = x[seen] * means ** (1 - p / 2)
+        residuals = (taylor_ashe.incremental_values[seen] - means) / means ** (p / 2)
+        squares = residuals @ residuals - (weighted @ residuals) ** 2 / (weighted @ weighted)
+        return -(p * np.log(means).sum() + np.log(weighted @ weighted) + 54 * np.log(squares)) / 2
+
+    profile = gb.estimate_power(taylor_ashe, **model).profile()
+    assert profile[2.0] - profile[1.0] == pytest.approx(loglike(2) - loglike(1), abs=1e-6)
+
+
+def test_the_correction_of_an_ordinary_pool_settles(taylor_ashe):
+    squares = gb.simulate_triangles(gb.fit_glm(taylor_ashe, solver="glmboot"), correlation=gb.AR1(0.3), n=3, rng=0)
+    estimate = gb.estimate_rho([oracles.upper(each) for each in squares], "ar1")
+    assert estimate.identified and not estimate.warnings
