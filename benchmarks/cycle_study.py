@@ -46,6 +46,8 @@ def variant(kind: str, given: dict[str, Any]) -> dict[str, Any]:
         frame = triangle.to_frame(cumulative=True).iloc[-3:, :3]
         return gb.Triangle(frame, cumulative=True, exposure=triangle.exposure.iloc[-3:], zeros="observed")
 
+    if kind == "as reviewed":
+        return given | {"centre": lambda _: calibrated_forecast(**given).payments.sum(axis=1)}
     if kind == "all lines":
         return given | {"benchmark": "schedule_p"}
     return given | {name: changed(each) for name, each in given.items() if isinstance(each, gb.Triangle)}
@@ -54,11 +56,11 @@ def variant(kind: str, given: dict[str, Any]) -> dict[str, Any]:
 def run(model: str, kind: str) -> pd.DataFrame:
     """One row for each book of this kind, with NaN where it was refused.
 
-    The variants are of the clean books. They, and thin books without a benchmark, take a third of the companies.
+    The variants are of the clean books. Most, and thin books without a benchmark, take a third of the companies.
     """
     rows = {}
     for number, book in enumerate(books()):
-        in_full = kind == "clean" or (kind == "thin" and "benchmark" in model)
+        in_full = kind in ("clean", "as reviewed") or (kind == "thin" and "benchmark" in model)
         if book.clean == (kind == "thin") or (not in_full and book.company % 3):
             continue
         given = options(model, book) if kind in ("clean", "thin") else variant(kind, options(model, book))
@@ -71,7 +73,7 @@ def run(model: str, kind: str) -> pd.DataFrame:
             row["error"] = abs(draws.settings["central estimate"] - outcome)
             if kind == "clean":
                 row["draws"] = draws.total.astype("float32")
-            if in_full and "1997" not in model:
+            if in_full and "1997" not in model and kind != "as reviewed":
                 later, view = options(model, book, 1), draws.one_year()
                 paid = later["triangle"].latest.sum() - book.paid.latest.sum()
                 result = view.opening_reserve.sum() - paid - calibrated_forecast(**later).payments.sum()
@@ -89,6 +91,8 @@ def runs(models: list[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:
             usual = kind in ("clean", "thin") or (kind == "no premium" and "1997" not in model)
             if usual or model == "benchmark, incurred" or (kind == "three years" and "benchmark" in model):
                 yield model, kind, cached(f"{model} - {kind}", partial(run, model, kind))
+    if "paid" in models:
+        yield "paid", "as reviewed", cached("paid - as reviewed", partial(run, "paid", "as reviewed"))
 
 
 def totals(table: pd.DataFrame) -> pd.DataFrame:
