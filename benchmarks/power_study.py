@@ -37,7 +37,7 @@ def on_schedule_p(line: str | None) -> dict[str, object]:
     panel = [triangle for key, triangle in enumerate(panel) if key not in unfit]
     row["triangles"] = f"{len(panel)} of {len(panel) + len(unfit)}"
     for structure in "ar1", "calendar", "calendar_decay":
-        row |= {f"{structure} at {name}": gb.estimate_rho(panel, structure, power=x).rho for name, x in powers.items()}
+        row |= {f"{structure} at {name}": gb.estimate_rho(panel, structure, power=x).reml for name, x in powers.items()}
     return row
 
 

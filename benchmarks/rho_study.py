@@ -21,7 +21,7 @@ PATTERNS = {"Taylor-Ashe": taylor_ashe_means, "short": short_tailed_means}
 TRUTHS = [gb.Independence(), gb.AR1(-0.3), gb.AR1(0.3), gb.AR1(0.6), gb.Calendar(0.25), gb.Calendar(0.5)]
 ESTIMATED = ["ar1", "calendar"]
 CRITERIA = ["aic", "qic", "cic"]
-REAL, REAL_COPIES = "Schedule P", 2
+REAL = "Schedule P"
 TIE = 1e-8
 
 
@@ -29,7 +29,7 @@ def triangles(pattern: str, size: int, truth: gb.Structure, n: int) -> list[gb.T
     seed = np.random.SeedSequence(list(f"{pattern} {size} {truth!r}".encode()))
     if pattern == REAL:
         fits, rng = schedule_p_fits().values(), np.random.default_rng(seed)
-        return [upper_triangle(x) for fit in fits for x in gb.simulate_triangles(fit, None, truth, REAL_COPIES, rng)]
+        return [upper_triangle(x) for fit in fits for x in gb.simulate_triangles(fit, None, truth, 1, rng)]
     means, phi = PATTERNS[pattern](size)
     return list(map(upper_triangle, gb.simulate_triangles(means, phi / 4, truth, n, seed)))
 
