@@ -85,3 +85,11 @@ def test_unknown_first_totals_give_the_chain_ladder_of_the_known_pairs_even_wher
     totals.iloc[:2, 0] = np.nan
     found = reserves(gb.Triangle(totals, cumulative=True), "origin + development")
     assert_allclose(found, oracles.paired_chain_ladder_reserves(totals), atol=1e-7)
+
+
+def test_where_a_period_cancels_a_faint_correlation_gives_the_chain_ladder_at_full_strength():
+    increments = oracles.random_increments(7, 7, 0)
+    increments.iloc[:3, 4] = 150, -40, -110
+    fit = gb.fit_gee(gb.Triangle(increments, cumulative=False), gb.AR1(1e-6))
+    assert fit.working_strength == 1
+    assert_allclose(fit.reserve, oracles.chain_ladder_reserves(increments.cumsum(axis=1)), rtol=1e-5)
