@@ -79,6 +79,7 @@ class ParameterDistribution:
         if plan.draws_rho:
             assert plan.rho_estimate is not None
             plausible, probabilities = plan.rho_estimate.plausible_structures()
+            setting.notes += plan.rho_estimate.notes_on_standing_in("each draw's rho")
             structures += [each for each, probability in zip(plausible, probabilities, strict=True) if probability]
             self.probabilities, space = probabilities[probabilities > 0], plan.fit.solution.space
             phis = [space.phi(space.means.operator(each))[0] for each in structures]

@@ -34,14 +34,17 @@ def test_a_pairwise_estimate_that_is_no_correlation_is_moved_with_a_warning(tayl
 
 
 @pytest.mark.parametrize("method", ["moment", "pairwise"])
-def test_a_biased_estimate_borrows_nothing_of_remls_uncertainty(method):
+def test_a_biased_estimate_never_borrows_remls_uncertainty_in_silence(method):
     abc = gb.datasets.load("abc")
     estimate = gb.estimate_rho(abc, "ar1", method=method)
     assert np.isnan(estimate.interval).all() and "no interval" in repr(estimate)
     assert estimate.reml == gb.estimate_rho(abc, "ar1").rho > estimate.rho + 0.5
-    for call in (lambda: estimate.prior, estimate.plausible_structures, lambda: gb.rho_sensitivity(abc, estimate)):
-        with pytest.raises(errors.InputError, match="method='reml'"):
-            call()
+    with pytest.warns(errors.AssumptionWarning, match="the prior follows REML's"):
+        assert estimate.prior["rho"][0] == pytest.approx(estimate.reml)
+    draws = gb.bootstrap(gb.fit_gee(abc, estimate), 50, uncertainty="rho", rng=1)
+    assert [note.argument for note in draws.warnings].count("method") == 1
+    moves = gb.rho_sensitivity(abc, estimate, n_sims=0)
+    assert not moves.to_frame()["in_interval"].any() and "none" in repr(moves) and moves.plot()
 
 
 def test_the_moment_estimate_is_the_mean_product_of_neighbours(taylor_ashe):

@@ -13,6 +13,7 @@ import pandas as pd
 
 from glmboot._core.checks import check_count
 from glmboot._core.equality import EqualByFields
+from glmboot._core.notes import issue
 from glmboot._core.threads import one_blas_thread
 from glmboot.correlation import Structure, Sum, Unstructured
 from glmboot.correlation.calendar import Calendar
@@ -147,13 +148,22 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
         """The triangles' development periods a year, with None for undated ones."""
         return {member.periods_per_year for member in self.evidence}
 
-    def _likelihood(self, wanted: str, *, of_any_method: bool = False) -> Profile:
+    def _likelihood(self, wanted: str) -> Profile:
         if self.likelihood is None:
             cause = f"An unstructured estimate has no {wanted}: it is a whole matrix, shrunk toward a target."
             raise InputError(cause, remedy="Read its matrix, or use 'ar1'.")
-        if self.method != "reml" and not of_any_method:
-            raise InputError(f"The {self.method} estimate has no {wanted}.", remedy="Use method='reml'.")
         return self.likelihood
+
+    def notes_on_standing_in(self, wanted: str) -> list[GlmbootWarning]:
+        """What needs a likelihood gets REML's, whose peak may lie far from an estimate by another method.
+
+        :meta private:
+        """
+        if self.method == "reml" or self.likelihood is None:
+            return []
+        peak = ", ".join(f"{name} {value:.3f}" for name, value in self.likelihood.best.items())
+        cause = f"The {self.method} estimate has no likelihood, so {wanted} follows REML's, which peaks at {peak}."
+        return [AssumptionWarning(cause, remedy="Use method='reml' throughout.", argument="method")]
 
     @cached_property
     def interval(self) -> tuple[float, float]:
@@ -168,7 +178,7 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
         parameter : str
             A name in ``estimated``, such as "decay" or "ar1_rho". In a sum, "rho" and "decay" are the first part's.
         """
-        likelihood, parameter = self._likelihood("interval", of_any_method=True), self._checked(parameter)
+        likelihood, parameter = self._likelihood("interval"), self._checked(parameter)
         with one_blas_thread():
             return likelihood.interval(parameter, self.level) if self.has_interval else (math.nan, math.nan)
 
@@ -229,7 +239,7 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
         points : int
             The number of evenly spaced values. The peak is added to them.
         """
-        likelihood, parameter = self._likelihood("profile", of_any_method=True), self._checked(parameter)
+        likelihood, parameter = self._likelihood("profile"), self._checked(parameter)
         low, high = likelihood.bounds[parameter]
         if self.n_triangles > 1:
             start, end = likelihood.interval(parameter, self.level)
@@ -274,6 +284,7 @@ class RhoEstimate(Displayed, Exported, EqualByFields):
     def prior(self) -> dict[str, tuple[float, float]]:
         """Each parameter's mean and sd as a prior: the spread among the triangles, and the estimate's own error."""
         likelihood = self._likelihood("normal prior")
+        issue(self.notes_on_standing_in("the prior"))
         with one_blas_thread():
             return {
                 name: (x, float(np.hypot(likelihood.error(name), self.spread[name])))

@@ -71,9 +71,9 @@ class RhoSensitivity(Displayed, Exported):
         ax = style.axes(
             ax, title=f"Sensitivity to rho, {estimate.structure.name}", xlabel="rho", ylabel="total reserve"
         )
-        ax.axvspan(
-            *estimate.interval, color=style.GREY, alpha=0.12, linewidth=0, label=f"{estimate.level:.0%} interval"
-        )
+        if estimate.has_interval:
+            label = f"{estimate.level:.0%} interval"
+            ax.axvspan(*estimate.interval, color=style.GREY, alpha=0.12, linewidth=0, label=label)
         ax.axvline(estimate.rho, color=style.GREY, linestyle=":", label="estimate")
         for number, name in enumerate(table.columns.drop(_POINTS)[::-1]):
             ax.plot(table[name], color=style.COLOURS[1 + number % 6], linestyle="--", label=f"percentile {name}")
@@ -87,7 +87,7 @@ class RhoSensitivity(Displayed, Exported):
     def _summary(self) -> Summary:
         (low, high), estimate = self.estimate.interval, self.estimate
         facts = {"structure": estimate.structure.name, "estimated rho": estimate.rho}
-        facts[f"{estimate.level:.0%} interval"] = f"{low:.3f} to {high:.3f}"
+        facts[f"{estimate.level:.0%} interval"] = f"{low:.3f} to {high:.3f}" if estimate.has_interval else "none"
         return Summary("Sensitivity to rho", facts, {"": self.to_frame()}, warnings=self.warnings)
 
 
@@ -138,9 +138,6 @@ def rho_sensitivity(
     if isinstance(family, Unstructured) or family.full_name("rho") not in family.free_parameters:
         cause = f"{family!r} has no single rho to estimate and vary."
         raise InputError(cause, remedy="Give a name such as 'ar1', and the values as rhos=.", argument="structure")
-    if isinstance(structure, RhoEstimate) and not structure.has_interval:
-        cause = f"The {structure.method} estimate has no interval to mark."
-        raise InputError(cause, remedy="Estimate it with method='reml'.", argument="structure")
     labels, rows, notes = percent_labels(levels if n_sims else ()), {}, {}
     with one_blas_thread():
         space = ResidualSpace(solve_means(triangle, Specification.from_options(model)))
@@ -158,7 +155,7 @@ def rho_sensitivity(
 
 
 def _grid(estimate: RhoEstimate) -> list[float]:
-    low, high = estimate.interval
+    low, high = estimate.interval if estimate.has_interval else (estimate.rho, estimate.rho)
     tenths = np.arange(min(np.ceil(10 * low), 0), max(np.floor(10 * high), 6) + 1)
     return (tenths / 10 + 0.0).tolist()
 
