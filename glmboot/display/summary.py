@@ -106,8 +106,3 @@ class Displayed:
         if summary.facts and (facts or not summary.tables):
             return {summary.title: pd.Series(summary.facts, dtype=object).to_frame(""), **summary.tables}
         return dict(summary.tables)
-
-
-def summary_of(result: Displayed) -> Summary:
-    """For a page that shows several results."""
-    return result._summary()  # noqa: SLF001
